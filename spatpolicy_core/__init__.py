@@ -1,0 +1,1 @@
+"""Learn and evaluate policies on district-by-period data with spillover and carryover."""

@@ -1,0 +1,10 @@
+"""Array types. Unless a docstring says otherwise, arrays are (periods, units)."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Flags = NDArray[np.bool_]
+Indices = NDArray[np.integer[Any]]

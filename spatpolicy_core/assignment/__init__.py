@@ -1,0 +1,1 @@
+"""Who was treated and why: covariates, propensity and balance."""

@@ -1,0 +1,1 @@
+"""Checks of a study's assumptions, one to a file, with one result shape."""

@@ -1,0 +1,38 @@
+"""The one shape that every check returns."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import pandas as pd
+
+from spatpolicy_core.errors import Remedy
+
+Verdict = Literal["pass", "fail", "info"]
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    """A verdict, a number, and one plain sentence that says what to do."""
+
+    name: str
+    title: str
+    verdict: Verdict
+    number: float
+    """NaN when the check does not apply."""
+    measure: str
+    """What the number is."""
+    sentence: str
+    table: pd.DataFrame = field(default_factory=pd.DataFrame)
+    remedy: Remedy | None = None
+
+
+def checks_table(checks: Sequence[Check]) -> pd.DataFrame:
+    rows = [
+        (c.name, c.title, c.verdict, c.number, c.measure, c.sentence, c.remedy and c.remedy.label)
+        for c in checks
+    ]
+    columns = ["check", "title", "verdict", "number", "measure", "sentence", "remedy"]
+    return pd.DataFrame(rows, columns=columns)

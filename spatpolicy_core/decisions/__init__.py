@@ -1,0 +1,1 @@
+"""From an estimate to a decision: comparisons, budgets and next period's list."""

@@ -1,0 +1,53 @@
+"""The errors that users see. Each message names the cause and what to do."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Remedy:
+    """A change of settings that mends a problem, keyed by dotted path: ``propensity.ridge``."""
+
+    label: str
+    changes: Mapping[str, Any]
+
+
+class SpatpolicyError(Exception):
+    """Base of every error that is meant to be read without a traceback."""
+
+    def __init__(self, message: str, remedies: Sequence[Remedy] = ()) -> None:
+        super().__init__(message)
+        self.remedies = tuple(remedies)
+
+
+class SettingsError(SpatpolicyError):
+    """The study file, or an argument, is wrong."""
+
+
+class DataError(SpatpolicyError):
+    """A file or table cannot be used as it is."""
+
+
+class EstimationError(SpatpolicyError):
+    """The data and settings are valid, but together they give no estimate."""
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or lists the first few."""
+    names = list(known)
+    folded = {candidate.casefold(): candidate for candidate in names}
+    nearest = difflib.get_close_matches(name.casefold(), folded, n=1)
+    if nearest:
+        return f"Did you mean '{folded[nearest[0]]}'?"
+    return f"Choose from {first_few(names, 12)}."
+
+
+def first_few(names: Iterable[object], limit: int = 5) -> str:
+    """Quote the first names and count the rest."""
+    quoted = [f"'{name}'" for name in names]
+    rest = f" and {len(quoted) - limit} more" if len(quoted) > limit else ""
+    return ", ".join(quoted[:limit]) + rest

@@ -1,0 +1,1 @@
+"""Weights, estimators and intervals: arrays in, frozen dataclasses out."""

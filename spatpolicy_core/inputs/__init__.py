@@ -1,0 +1,1 @@
+"""Files to tables to a validated panel, with its boundaries and neighbours."""

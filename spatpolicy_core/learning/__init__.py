@@ -1,0 +1,1 @@
+"""Policies, the searches for them, the order test and the held-out estimate."""

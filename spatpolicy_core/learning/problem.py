@@ -1,0 +1,31 @@
+"""What a policy class is given when it searches for one step's rule."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from spatpolicy_core.arrays import Floats
+from spatpolicy_core.learning.limits import Limits
+from spatpolicy_core.learning.policies import History
+from spatpolicy_core.settings import PolicySettings
+
+
+@dataclass(frozen=True, eq=False)
+class SearchProblem:
+    """Rows are the periods in which a window starts. Larger gains are better, whatever the goal."""
+
+    history: History
+    limits: Limits
+    settings: PolicySettings
+    seed: int
+    gain: Callable[[Floats], tuple[float, Floats]]
+    """From treatment probabilities to the estimated gain and its gradient."""
+    scores: Floats
+    """The gain from treating each unit in each period: the gradient at the usual allocation."""
+    is_linear: bool
+    """Whether the gain is a constant plus ``(scores * probabilities).sum()``."""
+    outcome_spread: float = 1.0
+    """The standard deviation over periods of the mean outcome."""
+    largest_gain: float | None = None
+    """The gain that takes the outcome to zero, when it cannot be negative."""

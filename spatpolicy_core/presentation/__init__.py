@@ -1,0 +1,1 @@
+"""Sentences, figures, maps, exports and the report."""

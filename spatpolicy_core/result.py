@@ -1,0 +1,106 @@
+"""What a study returns. Pages, the command line and the report all render this."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+
+import pandas as pd
+
+from spatpolicy_core.checks.base import Check, checks_table
+from spatpolicy_core.inputs.panel import Dataset, Note
+from spatpolicy_core.learning.policies import Policy
+from spatpolicy_core.settings import EstimatorSettings, Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """The estimate for one given policy. The interval is for ``change``."""
+
+    horizon: int
+    observed: float
+    value: float
+    change: float
+    std_error: float
+    ci_low: float
+    ci_high: float
+    units: pd.DataFrame
+    groups: pd.DataFrame
+    order_tests: pd.DataFrame
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """Outcomes are means for one unit and window: summed over the horizon, or its final period."""
+
+    settings: Settings
+    dataset: Dataset
+    values: pd.DataFrame
+    """horizon, basis, observed, value, change, std_error, ci_low, ci_high, windows,
+    periods_needed, treated_observed, treated_policy"""
+    units: pd.DataFrame
+    """unit, group, horizon, basis, the six estimate columns, treated_observed, treated_policy,
+    band_low, band_high, clear, status ('estimated', 'no events', 'no information'), pinned"""
+    groups: pd.DataFrame
+    """group, n_units and the columns of ``units`` from horizon to status; empty without groups"""
+    assignments: pd.DataFrame
+    """horizon, step, unit, period, probability"""
+    order_tests: pd.DataFrame
+    """step, statistic, p_value, order, threshold. Step k tests the rule that opens a policy of
+    horizon k. Empty when no test is run."""
+    order_draws: pd.DataFrame
+    """step, draw"""
+    coefficients: pd.DataFrame
+    """horizon, step, term, coefficient, standardised; empty for trees"""
+    steps: pd.DataFrame
+    """horizon, step, order, share_treated, gap"""
+    propensity: pd.DataFrame
+    """term, coefficient, std_error, ci_low, ci_high, odds_ratio_per_sd; empty when known"""
+    balance: pd.DataFrame
+    """covariate, mean_treated, mean_untreated, weighted_treated, weighted_untreated, before,
+    after"""
+    overlap: pd.DataFrame
+    """low, high, treated, untreated: counts in bins of the propensity"""
+    calibration: pd.DataFrame
+    """predicted, observed, count"""
+    policies: Mapping[int, Policy]
+    """The policy on display for each horizon, fitted on all periods."""
+    policy_terms: tuple[str, ...]
+    """The names of the policy covariates, in the order that rules use."""
+    check_results: tuple[Check, ...]
+    notes: tuple[Note, ...]
+    """What was guessed, repaired, dropped, pinned or clipped, the dataset's notes included."""
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        return checks_table(self.check_results)
+
+    @property
+    def estimator(self) -> EstimatorSettings:
+        """The estimator's settings with its defaults filled in."""
+        return self.settings.estimator.resolved(self.dataset.neighbours is not None)
+
+    @property
+    def basis(self) -> str:
+        """The basis of the headline: held out unless that was turned off."""
+        return "held_out" if self.settings.validation.held_out else "in_sample"
+
+    def headline(self, horizon: int | None = None) -> pd.Series:
+        """The row of ``values`` to quote; by default the shortest horizon, which is the surest."""
+        rows = self.values[self.values["basis"] == self.basis].set_index("horizon", drop=False)
+        return rows.loc[horizon or rows.index.min()]
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table by name."""
+        held = {field.name: getattr(self, field.name) for field in fields(self)}
+        tables = {name: table for name, table in held.items() if isinstance(table, pd.DataFrame)}
+        notes = pd.DataFrame([(n.kind, n.text) for n in self.notes], columns=["kind", "text"])
+        return {**tables, "checks": self.checks, "notes": notes}
+
+    def summary(self) -> str:
+        """The estimates and the failed checks, for a terminal or a notebook."""
+        shown = ["horizon", "basis", "observed", "value", "change", "ci_low", "ci_high"]
+        lines = [self.values[shown].to_string(index=False, float_format="{:.4g}".format)]
+        lines.append("Rows with basis in_sample are optimistic: the rule was fitted to them.")
+        lines += [f"Failed check: {c.sentence}" for c in self.check_results if c.verdict == "fail"]
+        return "\n".join(lines)

@@ -1,0 +1,148 @@
+"""The sections of the study file that describe the analysis."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from spatpolicy_core.errors import first_few
+from spatpolicy_core.settings.base import Section
+from spatpolicy_core.settings.covariates import Covariate
+
+MAX_HORIZON = 8
+
+Goal = Literal["minimize", "maximize"]
+PolicyKind = Literal["linear", "tree", "exact_linear"]
+Method = Literal["augmented", "mixing", "hajek", "shifted", "additive", "ipw"]
+Spillover = Literal["neighbours", "all", "own"]
+Pairs = Literal["any", "with_self"]
+Blocks = Literal["none", "group", "all"]
+Carryover = Literal["paths", "product"]
+OutcomeKind = Literal["cumulative", "final"]
+Horizon = Annotated[int, Field(ge=1)]
+
+
+def _is_count(value: Any) -> bool:
+    return isinstance(value, int) and not isinstance(value, bool) and value >= 1
+
+
+class PropensitySettings(Section):
+    covariates: tuple[Covariate, ...] = ()
+    known: str | None = None
+    clip: float = Field(0.01, ge=0, lt=0.5)
+    ridge: float = Field(0.0, ge=0)
+
+
+class PolicySettings(Section):
+    goal: Goal
+    covariates: tuple[Covariate, ...] = ()
+    horizons: tuple[Horizon, ...] = Field((1, 2, 3, 4), min_length=1)
+    kind: PolicyKind = "linear"
+    stochastic: bool = False
+    pin: float = Field(0.05, ge=0, lt=0.5)
+    budget: float | Literal["observed"] | None = None
+    cost: str | None = None
+    spending_cap: float | None = Field(None, ge=0)
+    must_treat: tuple[str, ...] = ()
+    never_treat: tuple[str, ...] = ()
+    starts: int = Field(4, ge=1, le=100)
+    sharpness: float = Field(5.0, gt=0, le=1000)
+    depth: Literal[1, 2] = 2
+    bins: int = Field(16, ge=2, le=256)
+    time_limit: float = Field(10.0, gt=0, le=3600)
+
+    @field_validator("horizons")
+    @classmethod
+    def _sort_horizons(cls, horizons: tuple[int, ...]) -> tuple[int, ...]:
+        if max(horizons) > MAX_HORIZON:
+            raise ValueError(f"horizon {max(horizons)} is too long. Choose from 1 to {MAX_HORIZON}")
+        return tuple(sorted(set(horizons)))
+
+    @field_validator("budget", mode="before")
+    @classmethod
+    def _is_share(cls, budget: Any) -> Any:
+        is_share = isinstance(budget, int | float) and 0 <= budget <= 1
+        if not (is_share or budget in (None, "observed")):
+            raise ValueError(f"expected a share from 0 to 1 or 'observed', but got {budget!r}")
+        return budget
+
+    @field_validator("must_treat", "never_treat", mode="before")
+    @classmethod
+    def _ids_are_text(cls, units: Any) -> Any:
+        return [str(unit) for unit in units] if isinstance(units, list | tuple) else units
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if (self.cost is None) != (self.spending_cap is None):
+            raise ValueError("'cost' and 'spending_cap' go together. Give both or neither")
+        if both := sorted(set(self.must_treat) & set(self.never_treat)):
+            raise ValueError(f"{first_few(both)} cannot be in 'must_treat' and 'never_treat'")
+        if self.stochastic and (self.kind != "linear" or self.is_capped):
+            raise ValueError(
+                "trees, exact rules and budgets give yes/no decisions. Set stochastic = false"
+            )
+        if any(part.spline for covariate in self.covariates for part in covariate.parts):
+            raise ValueError(
+                "a time spline has no value after the last period, so a rule cannot use it. "
+                "Move it to the propensity covariates"
+            )
+        return self
+
+    @property
+    def is_capped(self) -> bool:
+        return self.budget is not None or self.spending_cap is not None
+
+
+class EstimatorSettings(Section):
+    """``spillover`` and ``carryover`` left unset take the method's own defaults."""
+
+    method: Method = "augmented"
+    spillover: Spillover | None = None
+    reach: int = Field(1, ge=1, le=10)
+    pairs: Pairs = "any"
+    blocks: Blocks = "none"
+    carryover: Carryover | None = None
+    order: Literal["test"] | int | tuple[int, ...] = "test"
+    outcome: OutcomeKind = "cumulative"
+
+    @field_validator("order", mode="before")
+    @classmethod
+    def _is_order(cls, order: Any) -> Any:
+        is_list = isinstance(order, list | tuple) and order and all(map(_is_count, order))
+        if not (order == "test" or _is_count(order) or is_list):
+            raise ValueError(f"expected 'test', a whole number from 1 or a list, but got {order!r}")
+        return order
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if isinstance(self.order, tuple) and self.resolved(True).carryover == "paths":
+            raise ValueError(
+                "one order serves the whole window with carryover = 'paths'. "
+                "Give a single 'order', or set carryover = 'product'"
+            )
+        if self.blocks != "none" and self.method == "ipw":
+            raise ValueError("standard IPW assumes independent assignment. Drop 'blocks'")
+        return self
+
+    def resolved(self, has_neighbours: bool) -> EstimatorSettings:
+        """The same settings with the method's defaults filled in."""
+        augmented = self.method == "augmented"
+        spillover = "neighbours" if augmented and has_neighbours else "all"
+        return self.model_copy(
+            update={
+                "spillover": self.spillover or spillover,
+                "carryover": self.carryover or ("paths" if augmented else "product"),
+            }
+        )
+
+
+class OrderTestSettings(Section):
+    alpha: float = Field(0.05, gt=0, lt=1)
+    candidates: int = Field(1000, ge=1, le=20_000)
+    draws: int = Field(1000, ge=20, le=20_000)
+    base_order: int = Field(1, ge=1)
+
+
+class ValidationSettings(Section):
+    held_out: bool = True

@@ -1,0 +1,56 @@
+"""What every section of the study file shares."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from spatpolicy_core.errors import SettingsError, suggest
+
+
+class Section(BaseModel):
+    """A frozen table of settings that refuses unknown keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any) -> Any:
+        if isinstance(given, Mapping):
+            known = [field.alias or name for name, field in cls.model_fields.items()]
+            for key in given:
+                if key not in known:
+                    raise ValueError(f"unknown key '{key}'. {suggest(str(key), known)}")
+        return given
+
+
+AnySection = TypeVar("AnySection", bound=Section)
+
+
+def parse(section: type[AnySection], given: Any, where: str = "") -> AnySection:
+    """Validate ``given``, and turn the first fault into one plain sentence."""
+    try:
+        return section.model_validate(given)
+    except ValidationError as error:
+        raise SettingsError(_describe(error, where)) from None
+
+
+def _describe(error: ValidationError, where: str) -> str:
+    faults = error.errors()
+    fault = faults[0]
+    path = where
+    for part in fault["loc"]:
+        if isinstance(part, int):
+            path += f"[{part + 1}]"
+        elif part.isidentifier() and part not in {"int", "float", "str", "bool", "date"}:
+            path += f".{part}" if path else part  # other parts name a branch of a union
+    subject = f"Setting '{path}'" if path else "Settings"
+    if fault["type"] == "missing":
+        return f"{subject} is missing. Add it to the study."
+    if fault["type"] == "value_error":
+        reason = fault["msg"].removeprefix("Value error, ")
+        return f"{subject}: {reason}" + ("" if reason.endswith((".", "?")) else ".")
+    expected = fault["msg"].replace("Input should be", "expected")
+    return f"{subject}: {expected}, but got {fault['input']!r:.80}."

@@ -1,0 +1,85 @@
+"""The whole study file: reading, changing and writing it."""
+
+from __future__ import annotations
+
+import copy
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import Field, model_validator
+
+from spatpolicy_core.errors import SettingsError
+from spatpolicy_core.settings.analysis import (
+    EstimatorSettings,
+    OrderTestSettings,
+    PolicySettings,
+    PropensitySettings,
+    ValidationSettings,
+)
+from spatpolicy_core.settings.base import Section
+from spatpolicy_core.settings.data import DataSettings
+
+FORMAT = 1
+
+
+class Settings(Section):
+    format: int = Field(FORMAT, ge=1)
+    title: str = ""
+    description: str = ""
+    seed: int = Field(0, ge=0)
+    data: DataSettings
+    propensity: PropensitySettings
+    policy: PolicySettings
+    estimator: EstimatorSettings = EstimatorSettings()
+    order_test: OrderTestSettings = OrderTestSettings()
+    validation: ValidationSettings = ValidationSettings()
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _refuse_newer_format(cls, given: Any, validate: Any) -> Any:
+        # First, so that a newer file's new keys are not reported as typing mistakes.
+        version = given.get("format") if isinstance(given, Mapping) else None
+        if isinstance(version, int) and version > FORMAT:
+            raise ValueError(
+                f"this study has format {version}, and this release reads up to format {FORMAT}. "
+                "Upgrade spatpolicy"
+            )
+        return validate(given)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What was given, as plain JSON values that parse back to equal settings."""
+        given = self.model_dump(mode="json", by_alias=True, exclude_unset=True, exclude_none=True)
+        return {"format": self.format, **given}
+
+
+def with_changes(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy with dotted paths set. ``None`` removes a key; a number indexes a list."""
+    changed = copy.deepcopy(dict(settings))
+    for path, value in changes.items():
+        *parents, key = path.split(".")
+        table: Any = changed
+        for parent in parents:
+            table = table[int(parent)] if isinstance(table, list) else table.setdefault(parent, {})
+        if value is None:
+            table.pop(key, None)
+        else:
+            table[key] = copy.deepcopy(value)
+    return changed
+
+
+def read_toml(content: bytes, name: str) -> dict[str, Any]:
+    """Parse a study file as editors save it, with or without a byte-order mark."""
+    encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+    try:
+        return tomllib.loads(content.decode(encoding))
+    except UnicodeDecodeError:
+        raise SettingsError(f"'{name}' is not UTF-8 text. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise SettingsError(f"'{name}' is not valid TOML: {error}. Mend that line.") from None
+
+
+def write_toml(settings: Mapping[str, Any]) -> str:
+    import tomli_w
+
+    return tomli_w.dumps(settings)

@@ -1,0 +1,1 @@
+"""Designs with a known truth, and Monte Carlo studies on them."""
