@@ -123,6 +123,8 @@ class EstimatorSettings(Section):
             )
         if self.blocks != "none" and self.method == "ipw":
             raise ValueError("standard IPW assumes independent assignment. Drop 'blocks'")
+        if self.pairs == "with_self" and self.method == "ipw":
+            raise ValueError("standard IPW uses every interaction. Drop 'pairs'")
         return self
 
     def resolved(self, has_neighbours: bool) -> EstimatorSettings:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import tomllib
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 from pydantic import Field, model_validator
 
@@ -46,6 +46,20 @@ class Settings(Section):
                 "Upgrade spatpolicy"
             )
         return validate(given)
+
+    @model_validator(mode="after")
+    def _orders_fit(self) -> Self:
+        order, longest = self.estimator.order, max(self.policy.horizons)
+        if isinstance(order, tuple) and len(order) > longest:
+            raise ValueError(
+                f"estimator.order lists {len(order)} orders, but the longest horizon has "
+                f"{longest} steps. Give one for each step, or a single number"
+            )
+        orders = order if isinstance(order, tuple) else (order,)
+        highest = max(self.order_test.base_order + 1 if o == "test" else int(o) for o in orders)
+        if self.estimator.pairs == "with_self" and highest > 2:
+            raise ValueError("pairs = 'with_self' exists up to order 2. Use pairs = 'any'")
+        return self
 
     def to_dict(self) -> dict[str, Any]:
         """What was given, as plain JSON values that parse back to equal settings."""

@@ -1,0 +1,219 @@
+"""Covariates of a period, built only from what is known before its treatment is chosen."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from spatpolicy_core.arrays import Floats
+from spatpolicy_core.assignment.labels import describe
+from spatpolicy_core.assignment.timing import refuse_present_values
+from spatpolicy_core.errors import DataError, SettingsError, first_few
+from spatpolicy_core.inputs.panel import Dataset, Note
+from spatpolicy_core.settings import Covariate
+
+MAX_LEVELS = 200
+MAX_CELLS = 400_000_000
+
+Terms = dict[str, Floats]
+
+_SUMMARIES = {"mean": np.add, "sum": np.add, "max": np.maximum, "min": np.minimum}
+_TRANSFORMS = {
+    "none": lambda values: values,
+    "log1p": np.log1p,
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "square": np.square,
+    "positive": lambda values: (values > 0).astype(float),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    names: tuple[str, ...]
+    values: Floats
+    """(periods, units, len(names))"""
+    notes: tuple[Note, ...] = ()
+
+
+def periods_lost(covariates: Sequence[Covariate]) -> int:
+    """How many of the first periods have too little history for these covariates."""
+    return max((covariate.history for covariate in covariates), default=0)
+
+
+def build_covariates(dataset: Dataset, covariates: Sequence[Covariate], periods: slice) -> Design:
+    """The terms of ``covariates`` in ``periods``, which start at ``periods_lost`` or later."""
+    builder = _Builder(dataset, periods)
+    terms: Terms = {}
+    for covariate in covariates:
+        for name, values in builder.terms(covariate).items():
+            if name in terms:
+                raise SettingsError(f"The covariate '{name}' is listed twice. Remove one.")
+            terms[name] = values
+    builder.refuse_too_many(len(terms))
+    design = np.empty((*builder.shape, len(terms)))
+    for position, values in enumerate(terms.values()):
+        design[:, :, position] = values
+    return Design(tuple(terms), design, tuple(dict.fromkeys(builder.notes)))
+
+
+def category_levels(dataset: Dataset, covariate: Covariate) -> tuple[str, ...] | None:
+    """The levels that get a term of their own; None for a numeric covariate."""
+    if covariate.levels is not None or covariate.column is None:
+        return covariate.levels
+    column = dataset.panel.columns[dataset.panel.resolve(covariate.column)]
+    if column.dtype.kind == "f" and not covariate.category:
+        return None
+    levels = sorted(level for level in pd.unique(column.ravel()) if not pd.isna(level))
+    if not 2 <= len(levels) <= MAX_LEVELS:
+        raise DataError(
+            f"Column '{covariate.column}' is read as categories ({first_few(levels, 3)}), and has "
+            f"{len(levels)} where 2 to {MAX_LEVELS} are needed. If it should be a number, mend "
+            "the cells that hold text; otherwise leave it out."
+        )
+    return tuple(_level_name(level) for level in levels[1:])
+
+
+def _level_name(level: Any) -> str:
+    return f"{level:.15g}" if isinstance(level, float) else str(level)
+
+
+class _Builder:
+    def __init__(self, dataset: Dataset, periods: slice) -> None:
+        self.dataset = dataset
+        self.panel = dataset.panel
+        self.start, self.stop, _ = periods.indices(len(self.panel.periods))
+        self.shape = (self.stop - self.start, len(self.panel.units))
+        self.notes: list[Note] = []
+
+    def refuse_too_many(self, n_terms: int) -> None:
+        if n_terms * self.shape[0] * self.shape[1] > MAX_CELLS:
+            raise SettingsError(
+                f"{n_terms} covariate terms are too many for a table of this size. "
+                "Use fewer categories or products."
+            )
+
+    def terms(self, covariate: Covariate) -> Terms:
+        if covariate.product is not None:
+            left, right = (self.terms(factor) for factor in covariate.product)
+            self.refuse_too_many(len(left) * len(right))
+            return {f"{a} × {b}": left[a] * right[b] for a in left for b in right}
+        if covariate.spline is not None:
+            return self._spline(covariate.spline)
+        if covariate.between is not None:
+            return {describe(covariate): self._between(*covariate.between)}
+        return self._column_terms(covariate)
+
+    def _spline(self, n_terms: int) -> Terms:
+        from scipy.interpolate import BSpline
+
+        degree = min(3, n_terms)
+        knots = np.pad(np.linspace(0, 1, n_terms - degree + 2), degree, mode="edge")
+        time = np.linspace(0, 1, len(self.panel.periods))[self.start : self.stop]
+        basis = BSpline.design_matrix(time, knots, degree).toarray()
+        # The basis adds up to one, so its first function is left to the intercept.
+        return {f"time trend {k} of {n_terms}": basis[:, [k]] for k in range(1, n_terms + 1)}
+
+    def _between(self, first: Any, last: Any) -> Floats:
+        periods = self.panel.periods[self.start : self.stop]
+        has_dates = isinstance(periods, pd.DatetimeIndex)
+        if has_dates == isinstance(first, int) or first > last:
+            raise SettingsError(
+                f"The range {first} to {last} does not fit column '{self.panel.period_name}'. "
+                f"Give two {'dates' if has_dates else 'whole numbers'}, the earlier first."
+            )
+        if has_dates:
+            first, last = pd.Timestamp(first), pd.Timestamp(last)
+        return np.asarray((periods >= first) & (periods <= last), dtype=float)[:, None]
+
+    def _column_terms(self, covariate: Covariate) -> Terms:
+        name = self.panel.resolve(covariate.column or "")
+        refuse_present_values(self.panel, name, covariate)
+        first_row = self.start - covariate.history
+        column = self.panel.columns[name][first_row : self.stop - covariate.lag]
+        blank = pd.isna(column)
+        self._account_for_blanks(covariate, blank, first_row)
+
+        def label(subject: str, **changes: str) -> str:
+            shown = covariate.model_copy(update={"column": subject, **changes})
+            return describe(shown, self.panel.period_word)
+
+        levels = category_levels(self.dataset, covariate)
+        if levels is None:
+            raw = {name: np.where(blank, 0.0, column)}
+        else:
+            self.refuse_too_many(len(levels))
+            raw = {f"{name} = {level}": _is_level(column, level) for level in levels}
+        terms = {
+            label(subject): self._transform(self._summarise(values, covariate), covariate)
+            for subject, values in raw.items()
+        }
+        if covariate.missing == "indicator":
+            share_blank = covariate.model_copy(update={"summary": "mean"})
+            indicator = label(f"{name} is missing", transform="none", summary="mean")
+            terms[indicator] = self._summarise(blank.astype(float), share_blank)
+        return terms
+
+    def _account_for_blanks(self, covariate: Covariate, blank: NDArray[Any], row: int) -> None:
+        if not blank.any():
+            return
+        count = f"Column '{covariate.column}' has {blank.sum():,} blank cells"
+        if covariate.missing == "refuse":
+            raise DataError(
+                f"{count}, the first for {self._cell(blank, row)}. Fill them, or give the "
+                "covariate missing = 'indicator' (zero plus a marker) or missing = 'zero'."
+            )
+        marked = ", with a marker for being missing" if covariate.missing == "indicator" else ""
+        self.notes.append(Note("repair", f"{count}; as a covariate they count as zero{marked}."))
+
+    def _cell(self, flagged: NDArray[Any], first_row: int) -> str:
+        row, unit = np.argwhere(flagged)[0]
+        period = str(self.panel.periods[first_row + row]).removesuffix(" 00:00:00")
+        return f"'{self.panel.units[unit]}' in {period}"
+
+    def _summarise(self, lagged: Floats, covariate: Covariate) -> Floats:
+        values = lagged[: self.shape[0]]
+        for offset in range(1, covariate.window):
+            values = _SUMMARIES[covariate.summary](values, lagged[offset : offset + self.shape[0]])
+        if covariate.summary == "mean":
+            values = values / covariate.window
+        if covariate.over == "others":
+            return (values.sum(axis=1, keepdims=True) - values) / max(self.shape[1] - 1, 1)
+        return self._neighbour_mean(values) if covariate.over == "neighbours" else values
+
+    def _neighbour_mean(self, values: Floats) -> Floats:
+        neighbours = self.dataset.neighbours
+        if neighbours is None:
+            raise SettingsError(
+                "A covariate with over = 'neighbours' needs to know who borders whom. "
+                "Add boundaries or a neighbours file, or use over = 'others'."
+            )
+        counts = np.asarray(neighbours.sum(axis=1)).ravel()
+        if (counts == 0).any():
+            islands = first_few(np.array(self.panel.units)[counts == 0])
+            self.notes.append(Note("info", f"With no neighbours, {islands} get a mean of zero."))
+        return (neighbours @ values.T).T / np.maximum(counts, 1)
+
+    def _transform(self, values: Floats, covariate: Covariate) -> Floats:
+        with np.errstate(all="ignore"):
+            transformed = _TRANSFORMS[covariate.transform](values)
+        undefined = ~np.isfinite(transformed)
+        if undefined.any():
+            raise DataError(
+                f"The covariate '{describe(covariate, self.panel.period_word)}' is undefined in "
+                f"{undefined.sum():,} cells, the first for {self._cell(undefined, self.start)}, "
+                f"where the value is {values[undefined][0]:g}. Choose another transform."
+            )
+        return transformed
+
+
+def _is_level(column: NDArray[Any], level: str) -> Floats:
+    codes, values = pd.factorize(column.ravel())
+    # The appended entry is what the code of a blank cell, -1, picks.
+    matches = np.array([*(_level_name(value) == level for value in values), False], dtype=float)
+    return matches[codes].reshape(column.shape)

@@ -1,0 +1,83 @@
+"""Standard errors, intervals and simultaneous bands from centred terms, (windows, areas)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
+
+from spatpolicy_core.arrays import Floats
+
+LEVEL = 0.95
+_BAND_DRAWS = 2000
+_DRAWS_AT_ONCE = 250
+
+
+@dataclass(frozen=True, eq=False)
+class Interval:
+    change: Floats
+    std_error: Floats
+    critical: float
+
+    @property
+    def low(self) -> Floats:
+        return self.change - self.critical * self.std_error
+
+    @property
+    def high(self) -> Floats:
+        return self.change + self.critical * self.std_error
+
+
+def degrees_of_freedom(n_windows: int, horizon: int) -> float:
+    return max(n_windows / horizon - 1, 1.0)
+
+
+def overlap_std_error(influence: Floats, horizon: int) -> Floats:
+    """With the autocovariances of overlapping windows, and never below the plain one."""
+    n_windows = len(influence)
+    shared = sum((influence[lag:] * influence[:-lag]).sum(axis=0) for lag in range(1, horizon))
+    total = (influence**2).sum(axis=0) + 2 * np.maximum(shared, 0)
+    return np.sqrt(total / (n_windows * max(n_windows - 1, 1)))
+
+
+def overlap_interval(change: Floats, influence: Floats, horizon: int) -> Interval:
+    critical = stdtrit(degrees_of_freedom(len(influence), horizon), (1 + LEVEL) / 2)
+    return Interval(change, overlap_std_error(influence, horizon), float(critical))
+
+
+def bound_interval(change: Floats, influence: Floats) -> Interval:
+    """The published interval: the variance bound with a normal quantile."""
+    std_error = np.sqrt((influence**2).sum(axis=0)) / len(influence)
+    return Interval(change, std_error, float(ndtri((1 + LEVEL) / 2)))
+
+
+def two_sided_p_value(differences: Floats, horizon: int) -> float:
+    """That the mean of one series of overlapping windows is zero."""
+    mean = differences.mean()
+    std_error = overlap_std_error(differences - mean, horizon)
+    if std_error <= 1e-12 * np.abs(differences).max(initial=0) or not std_error:
+        return 1.0
+    return float(2 * stdtr(degrees_of_freedom(len(differences), horizon), -abs(mean) / std_error))
+
+
+def simultaneous_band(change: Floats, influence: Floats, horizon: int, seed: int) -> Interval:
+    """Covers every area at once, by a multiplier bootstrap of the largest t statistic."""
+    lengths = np.sqrt((influence**2).sum(axis=0))
+    directions = (influence[:, lengths > 0] / lengths[lengths > 0]).astype(np.float32)
+    generator = np.random.default_rng([seed, horizon])
+    shape = (_DRAWS_AT_ONCE, len(influence))
+    largest = [
+        np.abs(generator.standard_normal(shape, np.float32) @ directions).max(axis=1, initial=0)
+        for _ in range(_BAND_DRAWS // _DRAWS_AT_ONCE)
+    ]
+    tail = min(float(ndtr(-np.quantile(largest, LEVEL))), (1 - LEVEL) / 2)
+    critical = -stdtrit(degrees_of_freedom(len(influence), horizon), tail)
+    return Interval(change, overlap_std_error(influence, horizon), float(critical))
+
+
+def windows_needed(change: float, std_error: float, n_windows: int) -> float:
+    """How many windows would tell a true change of this size from zero four times in five."""
+    if change == 0:
+        return np.inf
+    return float(n_windows * ((ndtri((1 + LEVEL) / 2) + ndtri(0.8)) * std_error / change) ** 2)

@@ -1,0 +1,75 @@
+"""Score each stretch of periods with a rule that was learned only from the periods before it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from spatpolicy_core.errors import Remedy, SettingsError
+from spatpolicy_core.learning.sample import FEWEST_WINDOWS, Sample
+from spatpolicy_core.learning.scoring import Allocation, allocate
+from spatpolicy_core.learning.sequential import Learned, learn
+from spatpolicy_core.parallel import Progress, map_tasks, no_progress
+
+MOST_STRETCHES = 8
+TRAINING_SHARE = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    periods: slice
+    learned: Learned
+    needed_ridge: bool
+
+
+def plan_stretches(sample: Sample) -> list[slice]:
+    n_periods, longest = len(sample.outcome), max(sample.settings.policy.horizons)
+    sample.require_horizon(longest)
+    # Both the first training and the scored part need a few whole windows.
+    least = longest + FEWEST_WINDOWS - 1
+    first = max(int(np.ceil(TRAINING_SHARE * n_periods)), sample.first_window + least)
+    if n_periods - first < least:
+        word = sample.dataset.panel.period_word
+        raise SettingsError(
+            f"A held-out estimate at a horizon of {longest} needs {first + least} {word}s after "
+            f"lags, and the data have {n_periods}. Shorten the horizons, or set "
+            "validation.held_out = false and accept an optimistic figure.",
+            [Remedy("Use a horizon of 1", {"policy.horizons": [1]})] if longest > 1 else [],
+        )
+    edges = np.linspace(first, n_periods, min(MOST_STRETCHES, n_periods - first) + 1)
+    return [slice(start, stop) for start, stop in pairwise(edges.round().astype(int).tolist())]
+
+
+def learn_stretches(sample: Sample, progress: Progress = no_progress) -> list[Stretch]:
+    return map_tasks(
+        partial(_learn_before, sample),
+        plan_stretches(sample),
+        progress=progress,
+        label="Learning on earlier periods to score later ones",
+        seconds_each=sample.outcome.size * 5e-6,
+    )
+
+
+def _learn_before(sample: Sample, periods: slice) -> Stretch:
+    earlier = sample.before(periods.start)
+    return Stretch(periods, learn(earlier), needed_ridge=bool(earlier.notes))
+
+
+def held_out_allocation(sample: Sample, stretches: list[Stretch], horizon: int) -> Allocation:
+    """What the rules of the time would have done in every window that starts in a stretch."""
+    end = sample.window_starts(horizon).stop
+    parts = [
+        allocate(
+            sample,
+            stretch.learned.policy(horizon),
+            stretch.learned.orders[horizon],
+            slice(stretch.periods.start, min(stretch.periods.stop, end)),
+            stretch.learned.limits,
+        )
+        for stretch in stretches
+        if stretch.periods.start < end
+    ]
+    return Allocation.join(parts)

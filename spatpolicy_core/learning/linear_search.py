@@ -1,0 +1,124 @@
+"""The best linear rule, by gradient search over smooth rules ``expit(k x.gamma)``."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from spatpolicy_core.arrays import Floats
+from spatpolicy_core.learning.policies import LinearRule
+from spatpolicy_core.learning.problem import SearchProblem
+from spatpolicy_core.learning.soft_cap import soft_allocation
+from spatpolicy_core.learning.standardise import Scale
+from spatpolicy_core.parallel import map_tasks
+
+_SHARPEN_BY = 4.0
+_MOST_SHARPENINGS = 3
+# The mean of p (1 - p) under which probabilities count as near 0 or 1.
+_DECISIVE = 0.02
+# From this many rows the search is bound by memory, and single precision halves the traffic.
+_MANY_ROWS = 50_000
+_ROUGH, _FINE = 1e-3, 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class SmoothObjective:
+    problem: SearchProblem
+    design: Floats
+    """(1 + terms, periods, units)"""
+    noise: float
+    """The size of chance differences in gain, which makes tolerances free of units."""
+
+    def probabilities(self, coefficients: Floats) -> Floats:
+        return soft_allocation(self._logits(coefficients), self.problem.limits)[0]
+
+    def _logits(self, coefficients: Floats) -> Floats:
+        flat = coefficients.astype(self.design.dtype) @ self.design.reshape(len(coefficients), -1)
+        return flat.reshape(self.design.shape[1:])
+
+    def gain(self, probabilities: Floats) -> tuple[float, Floats]:
+        """The estimated gain, turned back on itself where it implies a negative outcome."""
+        gain, gradient = self.problem.gain(probabilities)
+        largest = self.problem.largest_gain
+        if largest is not None and gain > largest:
+            return 2 * largest - gain, -gradient
+        return gain, gradient
+
+    def loss(self, gamma: Floats, sharpness: float) -> tuple[float, Floats]:
+        problem = self.problem
+        probabilities, pullback = soft_allocation(self._logits(sharpness * gamma), problem.limits)
+        gain, gradient = self.gain(probabilities)
+        if not (problem.is_linear or problem.settings.stochastic):
+            # Otherwise the search settles on coin flips that thresholding then undoes.
+            price = np.sqrt(sharpness) * problem.outcome_spread / probabilities.size
+            gain -= price * float((probabilities * (1 - probabilities)).sum())
+            gradient = gradient - price * (1 - 2 * probabilities)
+        at_logits = pullback(gradient.astype(self.design.dtype, copy=False)).ravel()
+        at_gamma = (self.design.reshape(len(gamma), -1) @ at_logits).astype(float) * sharpness
+        return -gain / self.noise, -at_gamma / self.noise
+
+    def descend(self, gamma: Floats, sharpness: float, tolerance: float) -> tuple[float, Floats]:
+        from scipy.optimize import fmin_l_bfgs_b
+
+        gamma, loss, _ = fmin_l_bfgs_b(
+            self.loss,
+            gamma,
+            args=(sharpness,),
+            bounds=[(-1, 1)] * len(gamma),
+            factr=tolerance / np.finfo(float).eps,
+            pgtol=tolerance,
+            maxfun=150,
+            maxls=10,
+        )
+        return loss, gamma
+
+
+def search(problem: SearchProblem) -> LinearRule:
+    settings, free = problem.settings, problem.limits.free
+    scale = Scale.of(problem.history.covariates, free)
+    dtype = np.float32 if problem.scores.size > _MANY_ROWS else np.float64
+    design = scale.design(problem.history.covariates, dtype)
+    no_one = np.r_[-settings.sharpness, np.zeros(len(design) - 1)]
+    scores = problem.scores * free
+    if not scores.any():
+        return LinearRule(tuple(no_one), settings.stochastic)
+    objective = SmoothObjective(problem, design, float(np.linalg.norm(scores)))
+
+    # The first start is the direction in which the gain rises fastest from a coin flip.
+    uphill = (design * scores).sum(axis=(1, 2))
+    random = np.random.default_rng(problem.seed).uniform(-1, 1, (settings.starts - 1, len(design)))
+    ends = map_tasks(
+        partial(objective.descend, sharpness=settings.sharpness, tolerance=_ROUGH),
+        [0.5 * uphill / max(np.abs(uphill).max(), 1e-300), *random],
+        seconds_each=scores.size * 2e-7,
+    )
+    found = _sharpen(objective, min(ends, key=lambda end: end[0])[1])
+
+    def true_gain(rule: LinearRule) -> float:
+        return objective.gain(problem.limits.apply(rule, problem.history))[0]
+
+    candidates = [*found, no_one, -no_one]
+    return max(
+        (LinearRule(scale.own_units(each), settings.stochastic) for each in candidates),
+        key=true_gain,
+    )
+
+
+def _sharpen(objective: SmoothObjective, gamma: Floats) -> list[Floats]:
+    """Raise ``k`` while the bound on ``gamma`` is what keeps the rule from deciding."""
+    settings, free = objective.problem.settings, objective.problem.limits.free
+    # A yes/no rule keeps only the sign of each logit, so further digits buy it nothing.
+    tolerance = _FINE if settings.stochastic else _ROUGH
+    sharpness, found = settings.sharpness, []
+    if settings.stochastic:
+        gamma = objective.descend(gamma, sharpness, tolerance)[1]
+    for _ in range(_MOST_SHARPENINGS):
+        found.append(sharpness * gamma)
+        probabilities = objective.probabilities(found[-1])[:, free]
+        if np.abs(gamma).max() < 0.99 or (probabilities * (1 - probabilities)).mean() < _DECISIVE:
+            return found
+        sharpness *= _SHARPEN_BY
+        gamma = objective.descend(gamma / 2, sharpness, tolerance)[1]
+    return [*found, sharpness * gamma]

@@ -1,0 +1,125 @@
+"""Do interactions of the next order matter? A multiplier bootstrap over candidate rules."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from spatpolicy_core.arrays import Floats
+from spatpolicy_core.estimation.weights import later_products
+from spatpolicy_core.estimation.windows import Windows
+from spatpolicy_core.learning.candidates import Candidates
+from spatpolicy_core.learning.sample import Sample
+
+_CELLS_AT_ONCE = 262_144
+
+
+@dataclass(frozen=True, eq=False)
+class OrderTest:
+    step: int
+    """Step k tests the rule that opens a policy of horizon k."""
+    statistic: float
+    p_value: float
+    threshold: float
+    order: int
+    draws: Floats
+
+
+def why_untested(sample: Sample) -> str | None:
+    """The reason that the order is not tested, or None when it is."""
+    estimator = sample.estimator
+    if estimator.method == "ipw":
+        return "Standard IPW allows for interactions of every order, so there is no order test."
+    if estimator.blocks != "none":
+        return "Block weights exist at order 1 only, so order 1 is used and is not tested."
+    if estimator.order != "test":
+        return "The order is set by hand, so it is not tested."
+    if sample.spillover.largest(sample.outcome.shape[1]) <= sample.settings.order_test.base_order:
+        return "No unit is reached by enough others for a higher order to exist, so none is tested."
+    return None
+
+
+def compare_orders(
+    candidates: Candidates,
+    later: Sequence[Floats],
+    later_orders: Sequence[int] | None,
+    longest_horizon: int,
+) -> OrderTest:
+    """Test the step in front of ``later``, which holds the later steps' ``z`` in each window.
+
+    ``later_orders`` of None gives every step the order under test, as the authors' code does.
+    """
+    sample, step = candidates.sample, len(later) + 1
+    settings = sample.settings.order_test
+    low = settings.base_order
+    tails = [
+        later_products(
+            sample.spillover,
+            later,
+            [order] * step if later_orders is None else [order, *later_orders],
+        )
+        for order in (low, low + 1)
+    ]
+    starts = sample.window_starts(step)
+    windows = sample.windows(starts, step)
+    if sample.method.uses_baseline and low == 1 and not sample.spillover.is_shared and later_orders is not None:
+        gaps, influence = _augmented_gaps(candidates, starts, windows, tails[0])
+    else:
+        gaps, influence = _gaps(candidates, starts, windows, tails)
+
+    n_windows = influence.shape[1]
+    statistic = float(n_windows * (gaps**2).sum())
+    generator = np.random.default_rng([sample.settings.seed, 2, step])
+    draws = _bootstrap(influence, settings.draws, generator)
+    p_value = float((draws >= statistic).mean())
+    threshold = settings.alpha / longest_horizon
+    return OrderTest(step, statistic, p_value, threshold, low + (p_value < threshold), draws)
+
+
+def _gaps(
+    candidates: Candidates, starts: slice, windows: Windows, tails: Sequence[Sequence[Floats]]
+) -> tuple[Floats, Floats]:
+    """Lower order less higher order: the estimates, and the influence (candidates, windows)."""
+    sample, spillover = candidates.sample, candidates.sample.spillover
+    low = sample.settings.order_test.base_order
+    if spillover.is_shared:
+        windows = windows.pooled()
+    if spillover.is_shared and low == 1:
+        first, second = (total[:, starts, None] for total in candidates.sums)
+        size = max(1, _CELLS_AT_ONCE // first.shape[1])
+        parts = (slice(start, start + size) for start in range(0, len(first), size))
+        pairs = ([1 + first[part], 1 + first[part] + second[part]] for part in parts)
+    else:
+        batches = candidates.batches(starts)
+        pairs = ([spillover.weight(z, order)[0] for order in (low, low + 1)] for z in batches)
+    gaps, influence = [], []
+    for pair in pairs:
+        lower, higher = (
+            sample.method.estimate([rho * factor for factor in tail], windows)
+            for rho, tail in zip(pair, tails, strict=True)
+        )
+        gaps.append((lower.change - higher.change).mean(axis=-1))
+        influence.append((lower.influence - higher.influence).mean(axis=-1))
+    return np.concatenate(gaps), np.concatenate(influence)
+
+
+def _augmented_gaps(
+    candidates: Candidates, starts: slice, windows: Windows, tail: Sequence[Floats]
+) -> tuple[Floats, Floats]:
+    """The same, using that each window's term is linear in its weights."""
+    slopes = candidates.sample.method.estimate(tail, windows).gradient()
+    per_window = sum(slope * factor for slope, factor in zip(slopes, tail, strict=True))
+    differences = -candidates.weighted_pairs(starts, np.asarray(per_window) * len(slopes[0]))
+    gaps = differences.mean(axis=1)
+    return gaps, differences - gaps[:, None]
+
+
+def _bootstrap(influence: Floats, n_draws: int, generator: np.random.Generator) -> Floats:
+    n_candidates, n_windows = influence.shape
+    multipliers = generator.standard_normal((n_draws, n_windows))
+    if 2 * n_windows < n_candidates:
+        # The same sums through a matrix that is smaller than the influence itself.
+        return ((multipliers @ (influence.T @ influence)) * multipliers).sum(axis=1) / n_windows
+    return ((multipliers @ influence.T) ** 2).sum(axis=1) / n_windows

@@ -1,0 +1,124 @@
+"""From what a policy would have done in each window to an estimate of what it would change."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from spatpolicy_core.arrays import Floats, Indices
+from spatpolicy_core.errors import EstimationError, Remedy
+from spatpolicy_core.estimation.intervals import Interval, bound_interval, overlap_interval
+from spatpolicy_core.estimation.spillover import Spillover
+from spatpolicy_core.estimation.weights import Scheme
+from spatpolicy_core.estimation.windows import Terms, Windows
+from spatpolicy_core.learning.limits import Limits
+from spatpolicy_core.learning.policies import Policy
+from spatpolicy_core.learning.sample import Sample, shifted
+
+
+@dataclass(frozen=True, eq=False)
+class Allocation:
+    """Treatment probabilities in consecutive windows, which need not all follow one policy."""
+
+    start: int
+    """The sample's period in which the first window starts."""
+    steps: tuple[Floats, ...]
+    """A (windows, units) array for each step."""
+    orders: Indices
+    """(windows, steps)"""
+
+    @property
+    def horizon(self) -> int:
+        return len(self.steps)
+
+    @property
+    def starts(self) -> slice:
+        return slice(self.start, self.start + len(self.orders))
+
+    @staticmethod
+    def join(parts: Sequence[Allocation]) -> Allocation:
+        """Parts whose windows follow one another."""
+        steps = zip(*(part.steps for part in parts), strict=True)
+        orders = np.concatenate([part.orders for part in parts])
+        return Allocation(parts[0].start, tuple(map(np.concatenate, steps)), orders)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Everything is by unit; an area's estimate is the mean over its units."""
+
+    allocation: Allocation
+    windows: Windows
+    weights: list[Floats]
+    terms: Terms
+    allows_for_overlap: bool
+
+    def interval(self, change: Floats, influence: Floats) -> Interval:
+        """This method's interval for any average or difference of its terms."""
+        if self.allows_for_overlap:
+            return overlap_interval(change, influence, self.allocation.horizon)
+        return bound_interval(change, influence)
+
+    @property
+    def observed(self) -> float:
+        return float(self.windows.observed.mean())
+
+    @property
+    def overall(self) -> Interval:
+        return self.interval(self.terms.change.mean(), self.terms.influence.mean(axis=1))
+
+
+def allocate(
+    sample: Sample,
+    policy: Policy,
+    orders: Sequence[int],
+    starts: slice | None = None,
+    limits: Limits | None = None,
+) -> Allocation:
+    """Apply a policy to the observed history; by default in every window of the sample."""
+    starts = starts or sample.window_starts(policy.horizon)
+    limits = limits or sample.limits
+    steps = []
+    for step, rule in enumerate(policy.rules):
+        periods = shifted(starts, step)
+        steps.append(limits.during(periods).apply(rule, sample.history.during(periods)))
+    return Allocation(starts.start, tuple(steps), np.tile(orders, (len(steps[0]), 1)))
+
+
+def unit_terms(sample: Sample, allocation: Allocation) -> list[Floats]:
+    """Each step's ``z``."""
+    steps = enumerate(allocation.steps)
+    return [sample.z(chances, shifted(allocation.starts, step)) for step, chances in steps]
+
+
+def window_weights(
+    z: Sequence[Floats], orders: Indices, spillover: Spillover, scheme: Scheme
+) -> list[Floats]:
+    """The weights after each step. Windows may differ in their orders."""
+    shape = (len(orders), 1 if spillover.is_shared else z[0].shape[1])
+    weights: list[Floats] = [np.empty(shape) for _ in z]
+    for shared_orders in np.unique(orders, axis=0):
+        rows = (orders == shared_orders).all(axis=1)
+        first, *later = (step[rows] for step in z)
+        parts, _ = scheme(spillover, later, shared_orders.tolist())(first)
+        for weight, part in zip(weights, parts, strict=True):
+            weight[rows] = part
+    return weights
+
+
+def score(sample: Sample, allocation: Allocation) -> Estimate:
+    z = unit_terms(sample, allocation)
+    weights = window_weights(z, allocation.orders, sample.spillover, sample.scheme)
+    if sample.method.needs_match and np.abs(weights[-1].mean(axis=0)).max() < 1e-13:
+        word = sample.dataset.panel.period_word
+        raise EstimationError(
+            f"No period matches the policy at horizon {allocation.horizon}: in no {word} were the "
+            f"units treated as it says, so method '{sample.estimator.method}' has no estimate. "
+            "Use 'augmented' or 'mixing', or a stochastic policy.",
+            [Remedy("Use the mixing estimator", {"estimator.method": "mixing"})],
+        )
+    windows = sample.windows(allocation.starts, allocation.horizon)
+    terms = sample.method.estimate(weights, windows)
+    return Estimate(allocation, windows, weights, terms, sample.method.uses_baseline)

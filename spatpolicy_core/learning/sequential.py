@@ -1,0 +1,149 @@
+"""Learn the last period's rule, then put a new rule in front, up to the longest horizon."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from importlib import import_module
+
+import numpy as np
+
+from spatpolicy_core.arrays import Floats
+from spatpolicy_core.errors import SettingsError
+from spatpolicy_core.learning.candidates import Candidates
+from spatpolicy_core.learning.limits import Limits
+from spatpolicy_core.learning.order_test import OrderTest, compare_orders, why_untested
+from spatpolicy_core.learning.policies import Policy, Rule
+from spatpolicy_core.learning.problem import SearchProblem
+from spatpolicy_core.learning.sample import Sample, shifted
+from spatpolicy_core.parallel import Progress, no_progress
+
+# Each module has search(problem) -> Rule, and is imported only when it is chosen.
+SEARCHES = {"linear": "linear_search", "tree": "tree_search", "exact_linear": "exact_search"}
+
+
+@dataclass(frozen=True, eq=False)
+class Learned:
+    rules: tuple[Rule, ...]
+    """In calendar order. A shorter horizon uses the last few."""
+    orders: dict[int, tuple[int, ...]]
+    """For each horizon, its steps' orders in calendar order."""
+    tests: tuple[OrderTest, ...]
+    limits: Limits
+
+    def policy(self, horizon: int) -> Policy:
+        return Policy(self.rules[-horizon:])
+
+
+def learn(
+    sample: Sample, *, shared_order: bool = False, progress: Progress = no_progress
+) -> Learned:
+    """``shared_order`` applies each newly tested order to every step, as the authors' code does."""
+    search = import_module(f"{__package__}.{SEARCHES[sample.settings.policy.kind]}").search
+    candidates = Candidates(sample)
+    longest = max(sample.settings.policy.horizons)
+
+    def choose(later: Sequence[Floats], orders: Sequence[int]) -> Rule:
+        progress(len(later) / longest, f"Learning the rule for horizon {len(orders)}")
+        return search(search_problem(sample, later, orders))
+
+    return _build_backwards(sample, longest, lambda _: candidates, choose, shared_order)
+
+
+def adopt(sample: Sample, policy: Policy) -> Learned:
+    """Choose the orders for a given policy, testing each of its own rules in turn."""
+    return _build_backwards(
+        sample,
+        policy.horizon,
+        lambda horizon: Candidates(sample, policy.rules[-horizon]),
+        lambda _, orders: policy.rules[-len(orders)],
+        shared_order=False,
+    )
+
+
+def _build_backwards(
+    sample: Sample,
+    longest: int,
+    candidates: Callable[[int], Candidates],
+    choose: Callable[[Sequence[Floats], Sequence[int]], Rule],
+    shared_order: bool,
+) -> Learned:
+    sample.require_horizon(longest)
+    one_order = sample.estimator.carryover == "paths"
+    rules: list[Rule] = []
+    terms: list[Floats] = []
+    orders: dict[int, tuple[int, ...]] = {0: ()}
+    tests = []
+    for horizon in range(1, longest + 1):
+        starts, later_orders = sample.window_starts(horizon), orders[horizon - 1]
+        later = [z[shifted(starts, step)] for step, z in enumerate(terms, start=1)]
+        if one_order and later_orders:
+            order = later_orders[0]
+        elif why_untested(sample):
+            order = _given_order(sample, horizon)
+        else:
+            fixed = None if shared_order else later_orders
+            tests.append(compare_orders(candidates(horizon), later, fixed, longest))
+            order = tests[-1].order
+        orders[horizon] = (order,) * horizon if shared_order else (order, *later_orders)
+        rules.insert(0, choose(later, orders[horizon]))
+        if horizon < longest:
+            limits = sample.limits.during(slice(0, len(sample.outcome)))
+            terms.insert(0, sample.z(limits.apply(rules[0], sample.history), slice(None)))
+    del orders[0]
+    return Learned(tuple(rules), orders, tuple(tests), sample.limits)
+
+
+def _given_order(sample: Sample, horizon: int) -> int:
+    estimator = sample.estimator
+    if estimator.method == "ipw":
+        return sample.spillover.largest(sample.outcome.shape[1])
+    if estimator.blocks != "none":
+        return 1
+    if estimator.order == "test":
+        return sample.settings.order_test.base_order
+    if isinstance(estimator.order, int):
+        return estimator.order
+    if horizon > len(estimator.order):
+        raise SettingsError(
+            f"estimator.order lists {len(estimator.order)} orders, which is too few for a horizon "
+            f"of {horizon}. Give one for each step of the longest horizon, or a single number."
+        )
+    return estimator.order[-horizon]
+
+
+def search_problem(sample: Sample, later: Sequence[Floats], orders: Sequence[int]) -> SearchProblem:
+    """The estimated gain as a function of the first step's probabilities."""
+    starts = sample.window_starts(len(orders))
+    windows = sample.windows(starts, len(orders))
+    if sample.spillover.is_shared:
+        windows = windows.pooled()
+    weigh = sample.scheme(sample.spillover, later, orders)
+    usual, contrast = sample.assignment.probability[starts], sample.assignment.contrast[starts]
+    minimising = sample.settings.policy.goal == "minimize"
+    sign = -1.0 if minimising else 1.0
+
+    def gain(probabilities: Floats) -> tuple[float, Floats]:
+        weights, pullback = weigh((probabilities - usual) * contrast)
+        terms = sample.method.estimate(weights, windows)
+        return sign * float(terms.change.mean()), sign * pullback(terms.gradient()) * contrast
+
+    usual_gain, scores = gain(usual)
+    constant = usual_gain - float(np.vdot(scores, usual))
+
+    def linear_gain(probabilities: Floats) -> tuple[float, Floats]:
+        return constant + float(np.vdot(scores, probabilities)), scores
+
+    is_linear = sample.method.is_linear and orders[0] == 1
+    bounded = minimising and sample.outcome.min() >= 0
+    return SearchProblem(
+        history=sample.history.during(starts),
+        limits=sample.limits.during(starts),
+        settings=sample.settings.policy,
+        seed=sample.settings.seed * 100 + len(orders),
+        gain=linear_gain if is_linear else gain,
+        scores=scores,
+        is_linear=is_linear,
+        outcome_spread=float(sample.outcome.mean(axis=1).std()),
+        largest_gain=float(windows.observed.mean()) if bounded else None,
+    )
