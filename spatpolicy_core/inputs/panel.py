@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from spatpolicy_core.arrays import Floats
-from spatpolicy_core.errors import DataError, suggest
+from spatpolicy_core.inputs.names import find_column
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -61,9 +61,7 @@ class Panel:
 
     def resolve(self, name: str) -> str:
         """The key in ``columns`` that the user means by ``name``."""
-        if name in self.columns:
-            return name
-        raise DataError(f"There is no column '{name}'. {suggest(name, self.columns)}")
+        return find_column(name, self.columns)
 
 
 @dataclass(frozen=True, eq=False)
