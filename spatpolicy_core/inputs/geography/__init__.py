@@ -1,0 +1,10 @@
+"""Boundaries and neighbours. The mapping libraries load only when there are boundaries."""
+
+from spatpolicy_core.inputs.geography.load import (
+    Geography,
+    display_shapes,
+    load_geography,
+    read_shapes,
+)
+
+__all__ = ["Geography", "display_shapes", "load_geography", "read_shapes"]

@@ -1,0 +1,53 @@
+"""The keys of ``[data]`` that say where units are and which are neighbours."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from typing import Any, Literal
+
+from pydantic import Field, field_validator
+
+from spatpolicy_core.settings.base import Section
+
+
+class GeographySettings(Section):
+    boundaries: str | None = None
+    boundary_key: str | None = None
+    """The field that names each shape. Guessed when absent."""
+    boundary_layer: str | None = None
+    """The file in a zip, or the layer of a GeoPackage or TopoJSON file."""
+    boundary_crs: str | None = None
+    """The coordinate system, such as ``EPSG:32638``. It overrides what the file says."""
+    boundary_encoding: str | None = None
+    boundary_matches: dict[str, str | list[str]] = Field(default_factory=dict)
+    """Confirmed matches, from a unit of the table to its name or names on the map."""
+    unmatched_units: Literal["refuse", "keep"] = "refuse"
+    neighbours: str | None = None
+    neighbour_rule: Literal["touch", "edge"] = "touch"
+    """'touch' counts a shared corner; 'edge' needs a stretch of border."""
+    neighbour_tolerance: float = Field(default=0.0, ge=0, le=100_000)
+    """Shapes this many metres apart still touch."""
+    islands: Literal["keep", "nearest"] = "keep"
+
+    @field_validator("boundary_crs", mode="before")
+    @classmethod
+    def _as_code(cls, given: Any) -> str | None:
+        # Codes only: a full definition can name files for the projection library to open.
+        if given is None:
+            return None
+        code = re.fullmatch(r"(?:(EPSG|ESRI)\s*:?\s*)?([0-9]{4,6})", str(given).strip().upper())
+        if not code:
+            raise ValueError(f"expected a code such as 'EPSG:32638', but got {given!r:.60}")
+        return f"{code[1] or 'EPSG'}:{code[2]}"
+
+    @field_validator("boundary_encoding")
+    @classmethod
+    def _known_encoding(cls, given: str | None) -> str | None:
+        if given is None:
+            return None
+        try:
+            "a".encode(given)
+        except (LookupError, ValueError):
+            raise ValueError(f"unknown encoding '{given}'. Try 'utf-8' or 'cp1256'") from None
+        return codecs.lookup(given).name
