@@ -1,0 +1,67 @@
+"""Errors and notes, shown as plain text with a button for each remedy."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, NoReturn
+
+import streamlit as st
+from spatpolicy_core.presentation.text import escape_markdown
+
+from spatpolicy_core.errors import Remedy, SpatpolicyError
+
+if TYPE_CHECKING:
+    from pages.components.session import Session
+    from spatpolicy_core.inputs.panel import Note
+
+_NOTE_LABELS = {
+    "warning": ":orange-badge[Caution]",
+    "guess": ":blue-badge[Guessed]",
+    "repair": ":violet-badge[Repaired]",
+    "info": ":gray-badge[Note]",
+}
+
+
+def show_error(session: Session, error: SpatpolicyError) -> None:
+    st.error(escape_markdown(str(error)), icon=":material/error:")
+    show_remedies(session, error.remedies)
+
+
+def show_remedies(session: Session, remedies: Sequence[Remedy]) -> None:
+    if not remedies:
+        return
+    with st.container(horizontal=True):
+        for remedy in remedies:
+            st.button(
+                escape_markdown(remedy.label),
+                key=session.unique_key(f"remedy:{remedy.label}"),
+                icon=":material/build:",
+                on_click=session.change,
+                args=(remedy.changes,),
+            )
+
+
+@contextmanager
+def guard(session: Session, *, stop: bool = True) -> Iterator[None]:
+    """Show an error that is meant for the user, and by default end the page there."""
+    try:
+        yield
+    except SpatpolicyError as error:
+        show_error(session, error)
+        if stop:
+            st.stop()
+
+
+def show_notes(notes: Sequence[Note]) -> None:
+    """Cautions first."""
+    for kind, label in _NOTE_LABELS.items():
+        for note in notes:
+            if note.kind == kind:
+                st.markdown(f"{label} {escape_markdown(note.text)}")
+
+
+def send_to(page: str, label: str) -> NoReturn:
+    """Link to the page where the missing step is taken, and end this one."""
+    st.page_link(page, label=label, icon=":material/arrow_forward:")
+    st.stop()

@@ -1,0 +1,125 @@
+"""Servers and a browser on loopback, for tests and benchmarks."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import urlsplit
+
+ROOT = Path(__file__).resolve().parent.parent
+ROUTES = [
+    "",
+    *(path.stem.split("_", 1)[1] for path in sorted((ROOT / "pages").glob("[0-9]*_*.py"))),
+]
+PATIENCE = 120
+"""Seconds. Generous, because a busy machine is no fault of the app."""
+
+
+@dataclass
+class Server:
+    url: str
+    process: subprocess.Popen
+    log: Path
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@contextmanager
+def serve(command, port, log, health, env=None):
+    """Run ``command`` until the block ends, once it answers at the path ``health``."""
+    inherited = {k: v for k, v in os.environ.items() if not k.startswith("SPATPOLICY_")}
+    with log.open("ab") as output:
+        process = subprocess.Popen(
+            command, cwd=log.parent, env=inherited | (env or {}), stdout=output, stderr=output
+        )
+    server = Server(f"http://127.0.0.1:{port}", process, log)
+    try:
+        _wait_for(server, health)
+        yield server
+    finally:
+        process.terminate()
+        try:
+            process.wait(20)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.wait()
+
+
+def _wait_for(server, path):
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    deadline = time.monotonic() + PATIENCE
+    while server.process.poll() is None and time.monotonic() < deadline:
+        try:
+            direct.open(server.url + path, timeout=5).close()
+            return
+        except OSError:
+            time.sleep(0.1)
+    raise RuntimeError(f"The server did not start:\n{server.log.read_text()}")
+
+
+def serve_app(folder, *options, port=None, env=None):
+    """The dashboard, with its saved studies and its log under ``folder``."""
+    port = port or free_port()
+    command = [sys.executable, "-m", "streamlit", "run", str(ROOT / "app.py")]
+    command += [f"--server.port={port}", "--server.address=127.0.0.1", "--server.headless=true"]
+    command += ["--server.fileWatcherType=none", "--browser.gatherUsageStats=false", *options]
+    env = {"SPATPOLICY_HOME": str(folder / "home"), **(env or {})}
+    return serve(command, port, folder / "app.log", "/_stcore/health", env)
+
+
+def find_chromium():
+    return shutil.which("chromium") or shutil.which("chromium-browser")
+
+
+@contextmanager
+def open_browser():
+    from playwright.sync_api import expect, sync_playwright
+
+    expect.set_options(timeout=PATIENCE * 1000)
+    software_webgl = ["--use-gl=angle", "--use-angle=swiftshader", "--enable-unsafe-swiftshader"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=find_chromium(), args=software_webgl)
+        yield browser
+        browser.close()
+
+
+def new_visitor(browser, refused, *, width=1366, height=900, theme="light"):
+    """A page with its own cookies. Requests beyond loopback are stopped and put in ``refused``."""
+    context = browser.new_context(viewport={"width": width, "height": height}, color_scheme=theme)
+    context.set_default_timeout(PATIENCE * 1000)
+
+    def refuse(route):
+        refused.append(route.request.url)
+        route.abort()
+
+    context.route(
+        lambda url: urlsplit(url).hostname not in ("127.0.0.1", "localhost", None), refuse
+    )
+    return context.new_page()
+
+
+_SETTLED = """() => {
+    const busy = ['stSkeleton', 'stSpinner', 'stAppSkeleton'].map(id => `[data-testid=${id}]`);
+    const calm = document.querySelector('[data-test-script-state=notRunning] h1')
+        && !document.querySelector([...busy, '[class*=st-key-job-]', '[data-stale=true]'].join());
+    window.calmSince = calm ? window.calmSince || performance.now() : 0;
+    return calm && performance.now() - window.calmSince > 200;
+}"""
+
+
+def settle(page):
+    """Wait until the script and the jobs that it shows have ended, and check for a crash."""
+    page.evaluate("window.calmSince = 0")
+    page.wait_for_function(_SETTLED, polling=50)
+    crashes = page.get_by_test_id("stException").all_inner_texts()
+    assert not crashes, crashes
