@@ -62,5 +62,6 @@ class MemoryFiles:
 
 def file_names(data: DataSettings) -> list[str]:
     """Every file that the settings name, once each."""
-    names = [data.panel, data.boundaries, data.neighbours]
+    sources = [source.file for source in data.build.sources] if data.build else []
+    names = [data.panel, *sources, data.boundaries, data.neighbours]
     return list(dict.fromkeys(name for name in names if name))
