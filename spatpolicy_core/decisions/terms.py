@@ -1,0 +1,123 @@
+"""Policy covariates as people read them: in the data's own units, with transforms undone."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from spatpolicy_core.assignment.covariates import build_covariates, category_levels
+from spatpolicy_core.inputs.panel import Dataset
+from spatpolicy_core.learning.trees import Condition
+from spatpolicy_core.settings import Covariate
+
+# Each inverse rises with its argument, so "more than" keeps its meaning.
+_INVERSES: dict[str, Callable[[float], float]] = {
+    "log1p": np.expm1,
+    "log": np.exp,
+    "sqrt": np.square,
+    "square": np.sqrt,
+}
+_NEVER_NEGATIVE = ("sqrt", "square")
+_LARGEST_LOG = 700.0
+
+
+def plain_number(value: float, digits: int = 4) -> str:
+    """Significant digits, and no exponent for sizes that people write out."""
+    if not 1e-6 <= abs(value) < 1e15:
+        return f"{value + 0.0:.{digits}g}"
+    decimals = digits - 1 - int(np.floor(np.log10(abs(value))))
+    text = f"{value:,.{max(decimals, 0)}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+@dataclass(frozen=True)
+class Term:
+    name: str
+    """As rules and tables know it, such as 'log(1 + ied last week)'."""
+    plain: str
+    """With the transform undone, such as 'ied last week'."""
+    transform: str = "none"
+    is_yes_no: bool = False
+
+    def own_units(self, value: float) -> float:
+        if self.transform not in _INVERSES:
+            return float(value)
+        if self.transform not in _NEVER_NEGATIVE:
+            value = min(value, _LARGEST_LOG)
+        return float(_INVERSES[self.transform](value))
+
+    def shown(self, value: float) -> str:
+        plain = self.own_units(value)
+        if self.is_yes_no:
+            return "yes" if plain > 0.5 else "no"
+        return plain_number(plain)
+
+    def settled(self, threshold: float) -> bool | None:
+        """Whether the term is above the threshold, if every possible value agrees."""
+        if threshold < 0 and self.transform in _NEVER_NEGATIVE:
+            return True
+        plain = self.own_units(threshold)
+        return plain < 0 if self.is_yes_no and not 0 <= plain < 1 else None
+
+    def between(self, low: float | None, high: float | None) -> str:
+        """That the term is above ``low`` and at most ``high``."""
+        if self.is_yes_no:
+            return f"{self.plain} is {'no' if low is None else 'yes'}"
+        bounds = (("more than", low), ("at most", high))
+        limits = [f"{word} {self.shown(bound)}" for word, bound in bounds if bound is not None]
+        return f"{self.plain} is {' but '.join(limits)}"
+
+
+def conditions_in_words(conditions: Sequence[Condition], terms: Sequence[Term]) -> str:
+    """Two conditions on one term become one range."""
+    clauses = []
+    for term in dict.fromkeys(condition.term for condition in conditions):
+        own = [condition for condition in conditions if condition.term == term]
+        low = max((each.threshold for each in own if each.above), default=None)
+        high = min((each.threshold for each in own if not each.above), default=None)
+        clauses.append(terms[term].between(low, high))
+    return " and ".join(clauses)
+
+
+def readable_terms(dataset: Dataset, covariates: Sequence[Covariate]) -> list[Term]:
+    """One for each term of the covariates, in the order that rules use."""
+    return [term for covariate in covariates for term in _terms(dataset, covariate)]
+
+
+def _terms(dataset: Dataset, covariate: Covariate) -> list[Term]:
+    def names(of: Covariate) -> tuple[str, ...]:
+        return build_covariates(dataset, [of], slice(-1, None)).names
+
+    is_yes_no = all(_is_yes_no(dataset, part) for part in covariate.parts)
+    if covariate.transform not in _INVERSES:
+        return [Term(name, name, is_yes_no=is_yes_no) for name in names(covariate)]
+    signed = covariate.transform == "square" and _can_be_negative(dataset, covariate)
+    untransformed = names(covariate.model_copy(update={"transform": "none"}))
+    return [
+        # A marker of missing values is never transformed, so it has the same name in both lists.
+        Term(name, name)
+        if name == plain
+        else Term(name, f"the size of {plain}" if signed else plain, covariate.transform, is_yes_no)
+        for name, plain in zip(names(covariate), untransformed, strict=True)
+    ]
+
+
+def _is_yes_no(dataset: Dataset, covariate: Covariate) -> bool:
+    if covariate.column is None:
+        return covariate.between is not None
+    averaged = covariate.over != "own" or covariate.window > 1
+    if covariate.transform == "positive":
+        return not (averaged and covariate.missing == "indicator")
+    if averaged:
+        return False
+    if category_levels(dataset, covariate) is not None:
+        return True
+    column = dataset.panel.columns[dataset.panel.resolve(covariate.column)]
+    return bool(((column == 0) | (column == 1) | np.isnan(column)).all())
+
+
+def _can_be_negative(dataset: Dataset, covariate: Covariate) -> bool:
+    column = dataset.panel.columns[dataset.panel.resolve(covariate.column or "")]
+    return column.dtype.kind == "f" and bool((column < 0).any())

@@ -1,0 +1,96 @@
+"""The ``[decide]`` section: what to set beside the learned rule. It never changes a run."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from spatpolicy_core.settings.analysis import Goal, PolicyKind
+from spatpolicy_core.settings.base import Section
+from spatpolicy_core.settings.covariates import Covariate
+
+LEARNED = "Learned rule"
+MAIN_STUDY = "This study"
+MOST_COMPARED = 20
+
+RuleKind = Literal["everyone", "no_one", "random", "threshold", "top", "list", "linear"]
+PolicyClass = Literal["linear", "tree_1", "tree_2", "exact_linear"]
+Name = Annotated[str, Field(min_length=1, max_length=120)]
+Share = Annotated[float, Field(ge=0, le=1)]
+
+_REQUIRED = {
+    "random": {"share"},
+    "threshold": {"by"},
+    "top": {"by", "k"},
+    "list": {"units"},
+    "linear": {"coefficients"},
+}
+_OPTIONAL = {"threshold": {"above", "below"}, "top": {"lowest"}}
+
+
+class OwnRule(Section):
+    name: Name
+    kind: RuleKind
+    share: Share | None = None
+    by: Covariate | None = None
+    above: float | None = None
+    below: float | None = None
+    k: int | None = Field(None, ge=1)
+    lowest: bool = False
+    units: tuple[str, ...] | None = Field(None, min_length=1)
+    coefficients: tuple[float, ...] | None = Field(None, min_length=1)
+    within_budget: bool = True
+
+    @field_validator("units", mode="before")
+    @classmethod
+    def _ids_are_text(cls, units: Any) -> Any:
+        return [str(unit) for unit in units] if isinstance(units, list | tuple) else units
+
+    @model_validator(mode="after")
+    def _fits_its_kind(self) -> Self:
+        given = set(self.model_dump(exclude_defaults=True)) - {"name", "kind", "within_budget"}
+        required = _REQUIRED.get(self.kind, set())
+        if missing := sorted(required - given):
+            raise ValueError(f"a rule of kind '{self.kind}' needs '{missing[0]}'")
+        if stray := sorted(given - required - _OPTIONAL.get(self.kind, set())):
+            raise ValueError(f"'{stray[0]}' does not apply to a rule of kind '{self.kind}'")
+        if self.kind == "threshold" and (self.above is None) == (self.below is None):
+            raise ValueError("a threshold needs exactly one of 'above' and 'below'")
+        return self
+
+
+class Variant(Section):
+    """The study with some settings swapped. What is left out stays as it is."""
+
+    name: Name
+    outcome: str | None = None
+    goal: Goal | None = None
+    policy_covariates: tuple[Covariate, ...] | None = None
+    propensity_covariates: tuple[Covariate, ...] | None = None
+    kind: PolicyKind | None = None
+
+    @model_validator(mode="after")
+    def _changes_something(self) -> Self:
+        if set(self.model_dump(exclude_none=True)) == {"name"}:
+            raise ValueError(f"'{self.name}' changes nothing. Give it an outcome or covariates")
+        return self
+
+
+class DecideSettings(Section):
+    rules: tuple[OwnRule, ...] = Field((), max_length=MOST_COMPARED)
+    variants: tuple[Variant, ...] = Field((), max_length=MOST_COMPARED)
+    budgets: tuple[Share, ...] = Field((), max_length=MOST_COMPARED)
+    spending_caps: tuple[Annotated[float, Field(ge=0)], ...] = Field((), max_length=MOST_COMPARED)
+    classes: tuple[PolicyClass, ...] = ()
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        for entries, reserved in ((self.rules, LEARNED), (self.variants, MAIN_STUDY)):
+            names = Counter([reserved, *(entry.name for entry in entries)])
+            if taken := [name for name, count in names.items() if count > 1]:
+                raise ValueError(f"the name '{taken[0]}' is already in use. Choose another")
+        if self.budgets and self.spending_caps:
+            raise ValueError("the curve has one axis. Give 'budgets' or 'spending_caps', not both")
+        return self
