@@ -1,0 +1,43 @@
+"""One map with its legend."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import streamlit as st
+
+from spatpolicy_core.presentation.maps import UNITS_LAYER, build_deck
+from spatpolicy_core.presentation.maps_outlines import Outlines
+from spatpolicy_core.presentation.shading import Shading, legend_html
+from spatpolicy_core.presentation.text import escape_markdown
+
+
+def show_map(
+    outlines: Outlines,
+    shading: Shading,
+    *,
+    key: str,
+    size: tuple[int, int] = (420, 420),
+    on_click: Callable[[str | None], None] | None = None,
+    legend: bool = True,
+    **options: Any,
+) -> None:
+    """``on_click`` gets the clicked unit, or None. ``options`` are those of ``build_deck``."""
+
+    def report_click() -> None:
+        picked = st.session_state[key]["selection"]["objects"].get(UNITS_LAYER)
+        units = list(outlines.parts)
+        if on_click:
+            on_click(units[picked[0]["at"]] if picked and picked[0]["at"] < len(units) else None)
+
+    st.markdown(f"**{escape_markdown(shading.title)}**")
+    st.pydeck_chart(
+        build_deck(outlines, shading, size=size, **options),
+        height=size[1],
+        key=key,
+        on_select=report_click if on_click else "ignore",
+        alt=f"Map: {shading.title}",
+    )
+    if legend:
+        st.html(legend_html(shading))

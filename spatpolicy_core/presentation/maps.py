@@ -1,0 +1,135 @@
+"""Any value for each unit as a pydeck map. No network unless tiles are asked for."""
+
+from __future__ import annotations
+
+import html
+import json
+import math
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pydeck
+from pydeck.bindings.json_tools import default_serialize
+
+from spatpolicy_core.presentation.maps_outlines import Outlines
+from spatpolicy_core.presentation.shading import Shading
+from spatpolicy_core.presentation.theme import rgb
+
+UNITS_LAYER = "units"
+
+_TILE_PIXELS = 512
+_MANY_UNITS = 600
+_TOOLTIP_STYLE = {
+    "backgroundColor": "#1c2733",
+    "color": "#ffffff",
+    "fontSize": "13px",
+    "padding": "8px 10px",
+    "borderRadius": "6px",
+    "maxWidth": "230px",
+}
+
+
+class _CompactDeck(pydeck.Deck):
+    """pydeck indents its JSON, which triples the text that the browser must parse."""
+
+    def to_json(self) -> str:
+        return json.dumps(self, default=default_serialize, separators=(",", ":"))
+
+
+def build_deck(
+    outlines: Outlines,
+    shading: Shading,
+    *,
+    size: tuple[int, int] = (420, 420),
+    marked: str | None = None,
+    tiles: bool = False,
+    wheel_zoom: bool = False,
+    layers: Sequence[pydeck.Layer] = (),
+) -> pydeck.Deck:
+    """The whole map fits ``size`` pixels. ``marked`` is outlined; ``layers`` go on top."""
+    details = shading.tooltip_table()
+    fine = 0.4 if len(outlines.parts) > _MANY_UNITS else 1.0
+    clear = [] if shading.clear is None else shading.clear.index[shading.clear]
+    drawn = [
+        _units_layer(outlines, shading, details, 170 if tiles else 255, fine),
+        _lines("groups", outlines.group_borders, "#56606b", 1.1 * fine**0.5),
+        _lines("clear", _rings(outlines, clear), "#10161c", 1.6 * fine),
+        _lines("marked", _rings(outlines, [marked] if marked else []), "#ffcf33", 3.5),
+    ]
+    # The template is HTML with {field} slots; Streamlit escapes only what fills the slots.
+    labels = [html.escape(str(label)).replace("{", "&#123;") for label in details.columns]
+    rows = "".join(f"<br>{label}: {{t{slot}}}" for slot, label in enumerate(labels))
+    controller = {"scrollZoom": wheel_zoom, "dragRotate": False}
+    return _CompactDeck(
+        layers=[*drawn, *layers],
+        views=[pydeck.View(type="MapView", controller=controller)],
+        initial_view_state=_fit_view(outlines.bounds, *size),
+        tooltip={"html": f"<b>{{name}}</b>{rows}", "style": _TOOLTIP_STYLE},
+        **({"map_style": None} if tiles else {"map_provider": None}),
+    )
+
+
+def _units_layer(
+    outlines: Outlines, shading: Shading, details: pd.DataFrame, opacity: int, line_width: float
+) -> pydeck.Layer:
+    units = list(outlines.parts)
+    texts = details.reindex(units).fillna(shading.blank).to_numpy().tolist()
+    rows = []
+    for position, (unit, fill) in enumerate(zip(units, shading.colours(units), strict=True)):
+        shared: dict[str, Any] = {
+            "at": position,
+            "name": _inert(unit),
+            "fill": [*rgb(fill), opacity],
+        }
+        shared |= {f"t{slot}": _inert(text) for slot, text in enumerate(texts[position])}
+        rows += [{**shared, "rings": rings} for rings in outlines.parts[unit]]
+    return pydeck.Layer(
+        "PolygonLayer",
+        rows,
+        id=UNITS_LAYER,
+        get_polygon="rings",
+        get_fill_color="fill",
+        get_line_color=[120, 130, 140, 110],
+        get_line_width=0.7 * line_width,
+        line_width_units="'pixels'",
+        pickable=True,
+        auto_highlight=True,
+        highlight_color=[255, 207, 51, 110],
+        # Streamlit fades the other units once one is clicked, which would read as "not clear".
+        # It does not reach the sublayer.
+        _subLayerProps={"fill": {"getFillColor": "@@=fill"}},
+    )
+
+
+def _inert(text: object) -> str:
+    """deck.gl evaluates any string that starts with '@@'."""
+    return f"\u2060{text}" if str(text).startswith("@@") else str(text)
+
+
+def _rings(outlines: Outlines, units: Collection[str]) -> list[Any]:
+    return [ring for unit in units for rings in outlines.parts.get(unit, ()) for ring in rings]
+
+
+def _lines(name: str, paths: Sequence[Any], colour: str, width: float) -> pydeck.Layer:
+    return pydeck.Layer(
+        "PathLayer",
+        [{"path": path} for path in paths],
+        id=name,
+        get_path="path",
+        get_width=width,
+        width_units="'pixels'",
+        joint_rounded=True,
+        pickable=False,
+        get_color=rgb(colour),
+    )
+
+
+def _fit_view(bounds: Sequence[float], width: int, height: int) -> pydeck.ViewState:
+    west, south, east, north = bounds
+    bottom, top = np.arcsinh(np.tan(np.radians(np.clip([south, north], -85, 85))))
+    shares = ((east - west) / 360 / width, (top - bottom) / (2 * math.pi) / height)
+    zoom = -math.log2(max(*shares, 1e-12) * _TILE_PIXELS * 1.06)
+    latitude = math.degrees(math.atan(math.sinh((top + bottom) / 2)))
+    return pydeck.ViewState(longitude=(west + east) / 2, latitude=latitude, zoom=min(zoom, 18))

@@ -1,0 +1,87 @@
+"""What a map shows, apart from the shapes: colours, tooltips and the legend."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from spatpolicy_core.presentation.text import number
+from spatpolicy_core.presentation.theme import NO_VALUE, Scale
+
+
+@dataclass(frozen=True, eq=False)
+class Shading:
+    """Series and frames are indexed by unit. All text is plain."""
+
+    title: str
+    values: pd.Series
+    """Numbers on a ``Scale``, or names of categories. A missing value is grey."""
+    scale: Scale | Mapping[str, str]
+    """A scale, or the colour of each category."""
+    clear: pd.Series | None = None
+    """Where given, clear units are outlined and the others are paler."""
+    details: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Formatted text for the tooltip, one line for each column. By default, the value."""
+    ends: tuple[str, str] = ("", "")
+    """What the low and the high end of the scale mean."""
+    blank: str = "No value"
+
+    def colours(self, units: Sequence[str]) -> list[str]:
+        values = self.values.reindex(units)
+        if not isinstance(self.scale, Scale):
+            return [self.scale.get(value, NO_VALUE) for value in values]
+        pale = False if self.clear is None else ~self.clear.reindex(units, fill_value=False)
+        return self.scale.hex(values, pale)
+
+    def tooltip_table(self) -> pd.DataFrame:
+        if len(self.details.columns):
+            return self.details
+        known = self.values.dropna()
+        texts = known.map(number if isinstance(self.scale, Scale) else str)
+        return texts.astype(str).to_frame(self.title)
+
+
+def legend_html(shading: Shading) -> str:
+    """Self-contained HTML that takes its text colour from the page."""
+    if isinstance(shading.scale, Scale):
+        ramp, keys = _ramp(shading, shading.scale), []
+    else:
+        ramp, keys = "", [_key(f"background:{fill}", name) for name, fill in shading.scale.items()]
+    if shading.clear is not None:
+        keys.append(_key("border:2px solid currentColor", "Outlined, full colour: clear"))
+        keys.append(_key("background:#cfdfea", "Paler: could be zero"))
+    if shading.values.isna().any():
+        keys.append(_key(f"background:{NO_VALUE}", shading.blank))
+    return (
+        f'<div class="legend" style="font-size:13px;line-height:1.5;max-width:440px;margin:auto">'
+        f'{ramp}<div style="display:flex;flex-wrap:wrap;gap:0 14px;justify-content:center;'
+        f'margin-top:2px">{"".join(keys)}</div></div>'
+    )
+
+
+def _ramp(shading: Shading, scale: Scale) -> str:
+    def bar(pale: bool) -> str:
+        stops = ",".join(scale.hex(scale.ticks(len(scale.stops)), pale))
+        return f'<div style="height:9px;background:linear-gradient(90deg,{stops})"></div>'
+
+    ticks = [number(tick, signed=scale.low < 0) for tick in scale.ticks()]
+    bars = bar(False) + (bar(True) if shading.clear is not None else "")
+    return _spread(shading.ends) + bars + _spread(ticks)
+
+
+def _spread(labels: Sequence[str]) -> str:
+    """Labels under the points that cut the bar evenly; the outer two stay inside it."""
+    places = ["flex:1;text-align:left", *["flex:2;text-align:center"] * (len(labels) - 2)]
+    cells = "".join(
+        f'<span style="{place}">{html.escape(label)}</span>'
+        for place, label in zip([*places, "flex:1;text-align:right"], labels, strict=True)
+    )
+    return f'<div style="display:flex">{cells}</div>'
+
+
+def _key(style: str, label: str) -> str:
+    box = "display:inline-block;box-sizing:border-box;width:11px;height:11px;margin-right:5px"
+    return f'<span><span style="{box};{style}"></span>{html.escape(label)}</span>'

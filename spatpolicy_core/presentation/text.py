@@ -1,0 +1,76 @@
+"""Numbers as people read them, and users' text made inert for each place that shows it."""
+
+from __future__ import annotations
+
+import html
+import math
+import re
+from collections.abc import Sequence
+
+MINUS = "−"
+NO_NUMBER = "–"
+
+_MARKDOWN_MARKS = re.compile(r"[\\`*_\[\]<>#|~$&{}]")
+_LIST_MARKER = re.compile(r"^(\d*)([-+.)=])")
+# Streamlit finds emoji, icons, links and arrows after it has undone backslashes, so only an
+# invisible character inside the pattern stops them.
+_LATE_PATTERNS = re.compile(r"(?i)[:@](?=\S)|www(?=\.)|[-<>~](?=[-=>])")
+_WORD_JOINER = "\u2060"
+
+
+def escape_markdown(text: object) -> str:
+    """One line that Streamlit's Markdown shows as it is, in a body or a label."""
+    line = _LATE_PATTERNS.sub(rf"\g<0>{_WORD_JOINER}", " ".join(str(text).split()))
+    return _LIST_MARKER.sub(r"\1\\\2", _MARKDOWN_MARKS.sub(r"\\\g<0>", line))
+
+
+def escape_plotly(text: object) -> str:
+    """Literal in plotly's titles, ticks, legends and hover templates."""
+    return html.escape(str(text), quote=False).replace("{", "&#123;")
+
+
+def number(value: float, digits: int = 3, *, signed: bool = False) -> str:
+    """``digits`` significant figures, but whole numbers in full up to a billion."""
+    if math.isnan(value):
+        return NO_NUMBER
+    size = abs(value)
+    if size == 0:
+        return "0"
+    if math.isinf(size):
+        shown = "∞"
+    elif not 1e-6 <= size < 1e9:
+        shown = f"{size:.{digits - 1}e}"
+    else:
+        decimals = max(digits - 1 - math.floor(math.log10(size)), 0)
+        shown = f"{size:,.{decimals}f}"
+        shown = shown.rstrip("0").rstrip(".") if decimals else shown
+    return (MINUS if value < 0 else "+" if signed else "") + shown
+
+
+def percent(share: float, *, signed: bool = False) -> str:
+    return NO_NUMBER if math.isnan(share) else number(100 * share, 2, signed=signed) + "%"
+
+
+def interval(low: float, high: float, *, signed: bool = True) -> str:
+    if math.isnan(low) or math.isnan(high):
+        return NO_NUMBER
+    return f"{number(low, signed=signed)} to {number(high, signed=signed)}"
+
+
+def plural(noun: str) -> str:
+    return re.sub(r"(?<=[^aeiou])y$", "ie", noun) + ("es" if noun.endswith(("sh", "s")) else "s")
+
+
+def counted(count: float, noun: str) -> str:
+    """'1 week', '1,200 counties'."""
+    return f"{count:,.0f} {noun if count == 1 else plural(noun)}"
+
+
+def listed(items: Sequence[str]) -> str:
+    """'a, b and c'."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def capitalised(text: str) -> str:
+    """Unlike ``str.capitalize``, leaves 'IED attacks' alone."""
+    return text[:1].upper() + text[1:]
