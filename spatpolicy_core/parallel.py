@@ -1,15 +1,37 @@
-"""One way to run independent tasks."""
+"""One way to run independent tasks: in this process, in local workers or on a Dask cluster.
+
+Tasks carry their own seeds and always run with one BLAS thread, so the numbers do not depend on
+where they run.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import TypeVar
+import multiprocessing
+import os
+import pickle
+import threading
+import traceback
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing, contextmanager
+from contextvars import ContextVar
+from functools import cache
+from typing import Any, TypeVar
+
+from spatpolicy_core.errors import SettingsError, SpatpolicyError
+from spatpolicy_core.pools import ClusterPool, LocalPool, Pool, usable_cores
 
 Item = TypeVar("Item")
 Output = TypeVar("Output")
 
 Progress = Callable[[float, str], None]
 """Called with the share of the work that is done and what is being done."""
+
+# What it costs to start a process and import the package in it.
+START_UP_SECONDS = 3.0
+_POLL_SECONDS = 0.5
+
+# "here" inside a task, so that pools never nest; "by size" outside any use_workers block.
+_place: ContextVar[Pool | str] = ContextVar("place", default="by size")
 
 
 def no_progress(share: float, label: str) -> None:
@@ -21,6 +43,31 @@ def part_of(progress: Progress, start: float, end: float) -> Progress:
     return lambda share, label: progress(start + share * (end - start), label)
 
 
+@contextmanager
+def use_workers(workers: int | None = None, scheduler: str | None = None) -> Iterator[None]:
+    """Send every task of this block to ``workers`` processes, or to a Dask ``scheduler``.
+
+    One worker means this process. With neither argument nothing changes: small jobs stay here, and
+    big ones go to ``SPATPOLICY_SCHEDULER``, or to ``SPATPOLICY_WORKERS`` or all cores.
+    """
+    if workers is not None and workers < 1:
+        raise SettingsError(f"The number of workers must be 1 or more, but it is {workers}.")
+    place: Pool | str = _place.get()
+    opened = None
+    if scheduler:
+        place = opened = ClusterPool(scheduler)
+    elif workers is not None:
+        opened = _local_pool(workers)
+        place = opened or "here"
+    token = _place.set(place)
+    try:
+        yield
+    finally:
+        _place.reset(token)
+        if opened:
+            opened.close()
+
+
 def map_tasks(
     function: Callable[[Item], Output],
     items: Sequence[Item],
@@ -28,10 +75,148 @@ def map_tasks(
     progress: Progress = no_progress,
     label: str = "",
     seconds_each: float = 0.0,
+    keep: Callable[[Item, Output], None] | None = None,
 ) -> list[Output]:
-    """Apply ``function`` to each item, in order. ``seconds_each`` is a rough cost of one."""
-    outputs = []
-    for item in items:
+    """Apply ``function`` to each item, in order. ``seconds_each`` is a rough cost of one.
+
+    ``keep`` gets each output as it arrives. An error in a task, or in ``progress``, stops the rest.
+    """
+    outputs: list[Output] = []
+
+    def report() -> None:
         progress(len(outputs) / len(items), label)
-        outputs.append(function(item))
+
+    with (
+        _pool_for(len(items), seconds_each) as pool,
+        closing(
+            _run_in(pool, function, items, report) if pool else _run_here(function, items, report)
+        ) as arriving,
+    ):
+        for item, output in zip(items, arriving, strict=True):
+            outputs.append(output)
+            if keep:
+                keep(item, output)
     return outputs
+
+
+@contextmanager
+def _pool_for(n_tasks: int, seconds_each: float) -> Iterator[Pool | None]:
+    place = _place.get()
+    if not isinstance(place, str):
+        yield place if n_tasks > 1 else None
+    elif place == "by size" and (pool := _pool_worth_starting(n_tasks, seconds_each)):
+        with closing(pool):
+            yield pool
+    else:
+        yield None
+
+
+def _pool_worth_starting(n_tasks: int, seconds_each: float) -> Pool | None:
+    if (n_tasks - 1) * seconds_each <= START_UP_SECONDS:
+        return None
+    if scheduler := os.environ.get("SPATPOLICY_SCHEDULER"):
+        return ClusterPool(scheduler)
+    allowed = os.environ.get("SPATPOLICY_WORKERS") or str(usable_cores())
+    if not allowed.isdecimal() or int(allowed) < 1:
+        raise SettingsError(
+            f"SPATPOLICY_WORKERS must be a whole number from 1, but it is '{allowed}'."
+        )
+    workers = min(int(allowed), n_tasks)
+    saved = n_tasks * seconds_each * (1 - 1 / workers)
+    return _local_pool(workers) if saved > START_UP_SECONDS else None
+
+
+def _local_pool(workers: int) -> Pool | None:
+    # A daemon process is not allowed children.
+    alone = workers == 1 or multiprocessing.current_process().daemon
+    return None if alone else LocalPool(workers)
+
+
+def _run_here(
+    function: Callable[[Item], Output], items: Sequence[Item], report: Callable[[], None]
+) -> Generator[Output, None, None]:
+    for item in items:
+        report()
+        with _as_task():
+            output = function(item)
+        yield output
+
+
+def _run_in(
+    pool: Pool,
+    function: Callable[[Item], Output],
+    items: Sequence[Item],
+    report: Callable[[], None],
+) -> Generator[Output, None, None]:
+    import cloudpickle
+
+    report()
+    # Once for all items: the function usually carries the whole study.
+    futures = pool.submit(_run_sent, cloudpickle.dumps(function), items)
+    try:
+        for future in futures:
+            while (outcome := pool.wait(future, _POLL_SECONDS)) is None:
+                report()
+            output, error = pickle.loads(outcome)
+            if error is not None:
+                raise error
+            report()
+            yield output
+    except BaseException:
+        pool.abandon(futures)
+        raise
+
+
+def _run_sent(function: bytes, item: Any) -> bytes:
+    """Return a task's error rather than raise it, to tell it from a failure of the pool."""
+    import cloudpickle
+
+    try:
+        with _as_task():
+            return cloudpickle.dumps((pickle.loads(function)(item), None))
+    except Exception as error:
+        if not isinstance(error, SpatpolicyError):
+            error.add_note(f"In a worker:\n{traceback.format_exc()}")
+        return cloudpickle.dumps((None, error))
+
+
+@contextmanager
+def _as_task() -> Iterator[None]:
+    token = _place.set("here")
+    try:
+        with _one_blas_thread:
+            yield
+    finally:
+        _place.reset(token)
+
+
+class _OneBlasThread:
+    """The limit holds for the whole process, so the last task of any thread lifts it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._tasks = 0
+        self._limit: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._tasks:
+                self._limit = _blas_libraries().limit(limits=1)
+            self._tasks += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._tasks -= 1
+            if not self._tasks:
+                self._limit.restore_original_limits()
+
+
+@cache
+def _blas_libraries() -> Any:
+    import scipy.linalg  # noqa: F401  SciPy has a BLAS of its own, which must be loaded to be found.
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+_one_blas_thread = _OneBlasThread()

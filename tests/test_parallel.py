@@ -1,0 +1,136 @@
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from spatpolicy_core.errors import DataError, Remedy, SettingsError
+from spatpolicy_core.parallel import map_tasks, use_workers
+from spatpolicy_core.pools import WorkerError
+
+HERE = os.getpid()
+
+
+@pytest.fixture(autouse=True)
+def no_deployment_settings(monkeypatch):
+    monkeypatch.delenv("SPATPOLICY_SCHEDULER", raising=False)
+    monkeypatch.setenv("SPATPOLICY_WORKERS", "2")
+
+
+def places(**options):
+    return set(map_tasks(lambda _: os.getpid(), range(4), **options))
+
+
+def blas_threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+def test_small_jobs_stay_here_and_big_ones_leave():
+    assert places(seconds_each=0.5) == {HERE}
+    with use_workers():
+        assert places(seconds_each=0.5) == {HERE}
+    with use_workers(1):
+        assert places(seconds_each=100) == {HERE}
+    assert HERE not in places(seconds_each=100)
+
+
+def test_the_setting_limits_big_jobs(monkeypatch):
+    monkeypatch.setenv("SPATPOLICY_WORKERS", "1")
+    assert places(seconds_each=100) == {HERE}
+    monkeypatch.setenv("SPATPOLICY_WORKERS", "many")
+    with pytest.raises(SettingsError, match="SPATPOLICY_WORKERS"):
+        places(seconds_each=100)
+    with pytest.raises(SettingsError, match="1 or more"), use_workers(0):
+        pass
+
+
+def test_progress_and_outputs_arrive_in_order():
+    shares, kept = [], []
+    outputs = map_tasks(
+        str,
+        [3, 1],
+        progress=lambda share, _: shares.append(share),
+        keep=lambda *pair: kept.append(pair),
+    )
+    assert (outputs, shares, kept) == (["3", "1"], [0, 0.5], [(3, "3"), (1, "1")])
+    assert map_tasks(str, []) == []
+
+
+def test_tasks_get_one_blas_thread_and_the_caller_keeps_its_own():
+    map_tasks(str, [1])
+    with threadpool_limits(2, user_api="blas"):
+        before = blas_threads()
+        assert map_tasks(lambda _: blas_threads(), [1, 2]) == [{1}, {1}]
+        assert blas_threads() == before
+
+
+def test_workers_give_the_same_numbers_never_nest_and_pass_errors_whole():
+    def product(seed):
+        # Long enough for a threaded BLAS to split the sum.
+        values = np.random.default_rng(seed).standard_normal(500_000)
+        return values @ values
+
+    def nests(_):
+        return set(map_tasks(lambda _: os.getpid(), range(3), seconds_each=100)) != {os.getpid()}
+
+    def refuse(item):
+        raise DataError(f"Item {item} is wrong.", [Remedy("Mend it", {"policy.pin": 0})])
+
+    with threadpool_limits(2, user_api="blas"):
+        expected = map_tasks(product, range(5))
+    with use_workers(2):
+        assert HERE not in places()
+        assert map_tasks(product, range(5)) == expected
+        assert map_tasks(nests, range(2)) == [False, False]
+        with pytest.raises(DataError) as caught:
+            map_tasks(refuse, range(4))
+    assert str(caught.value) == "Item 0 is wrong."
+    assert caught.value.remedies == (Remedy("Mend it", {"policy.pin": 0}),)
+
+
+def test_a_dead_worker_is_a_clear_error_and_the_next_job_runs():
+    with use_workers(2):
+        with pytest.raises(WorkerError, match="worker process died"):
+            map_tasks(lambda _: os._exit(9), range(3))
+        assert map_tasks(abs, [-1, -2]) == [1, 2]
+
+
+def test_an_error_in_progress_stops_running_tasks():
+    calls = []
+
+    def cancel(share, label):
+        calls.append(share)
+        if len(calls) > 1:
+            raise InterruptedError
+
+    with pytest.raises(InterruptedError), use_workers(2):
+        map_tasks(time.sleep, [3600, 3600], progress=cancel)
+
+
+def test_workers_end_when_their_job_is_killed():
+    script = (
+        "import os, time\n"
+        "from spatpolicy_core.parallel import map_tasks, use_workers\n"
+        "with use_workers(2):\n"
+        "    map_tasks(lambda _: (print(os.getpid(), flush=True), time.sleep(3600)), [1, 2])\n"
+    )
+    root = Path(__file__).parent.parent
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, cwd=root) as job:
+        worker = psutil.Process(int(job.stdout.readline()))
+        job.kill()
+
+    def runs():
+        try:
+            return worker.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    deadline = time.monotonic() + 60
+    while runs() and time.monotonic() < deadline:
+        time.sleep(0.1)
+    assert not runs()
