@@ -1,1 +1,43 @@
-"""Learn and evaluate policies on district-by-period data with spillover and carryover."""
+"""Learn and evaluate treatment policies when effects spill over in space and carry over in time.
+
+The names in ``__all__`` are the public interface. Everything else is internal.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from spatpolicy_core.checks.base import Check as Check
+    from spatpolicy_core.errors import SpatpolicyError as SpatpolicyError
+    from spatpolicy_core.learning.policies import LinearPolicy as LinearPolicy
+    from spatpolicy_core.parallel import use_workers as use_workers
+    from spatpolicy_core.result import Evaluation as Evaluation
+    from spatpolicy_core.result import Result as Result
+    from spatpolicy_core.study import Study as Study
+
+__version__ = "1.0.0"
+
+# Imported on first use, so that the command line starts without NumPy and pandas.
+_HOMES = {
+    "Check": "checks.base",
+    "Evaluation": "result",
+    "LinearPolicy": "learning.policies",
+    "Result": "result",
+    "SpatpolicyError": "errors",
+    "Study": "study",
+    "use_workers": "parallel",
+}
+
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -14,6 +14,18 @@ from spatpolicy_core.settings import EstimatorSettings, Settings
 
 
 @dataclass(frozen=True, eq=False)
+class Diagnosis:
+    """The model of who was treated. Its tables are those of ``Result``."""
+
+    propensity: pd.DataFrame
+    balance: pd.DataFrame
+    overlap: pd.DataFrame
+    calibration: pd.DataFrame
+    check_results: tuple[Check, ...]
+    notes: tuple[Note, ...]
+
+
+@dataclass(frozen=True, eq=False)
 class Evaluation:
     """The estimate for one given policy. The interval is for ``change``."""
 
@@ -40,7 +52,8 @@ class Result:
     periods_needed, treated_observed, treated_policy"""
     units: pd.DataFrame
     """unit, group, horizon, basis, the six estimate columns, treated_observed, treated_policy,
-    band_low, band_high, clear, status ('estimated', 'no events', 'no information'), pinned"""
+    band_low, band_high, clear, status ('estimated', 'no events', 'no information'),
+    pinned ('never', 'always' or empty)"""
     groups: pd.DataFrame
     """group, n_units and the columns of ``units`` from horizon to status; empty without groups"""
     assignments: pd.DataFrame
@@ -58,7 +71,7 @@ class Result:
     """term, coefficient, std_error, ci_low, ci_high, odds_ratio_per_sd; empty when known"""
     balance: pd.DataFrame
     """covariate, mean_treated, mean_untreated, weighted_treated, weighted_untreated, before,
-    after"""
+    after, std_error"""
     overlap: pd.DataFrame
     """low, high, treated, untreated: counts in bins of the propensity"""
     calibration: pd.DataFrame

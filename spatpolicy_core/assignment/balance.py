@@ -22,7 +22,7 @@ _BALANCE_COLUMNS = [
 
 
 def effective_size(weights: Floats) -> float:
-    return float(weights.sum() ** 2 / (weights**2).sum())
+    return float(weights.sum() ** 2 / max((weights**2).sum(), 1e-300))
 
 
 def arm_weights(treatment: Floats, probability: Floats) -> tuple[Floats, Floats]:

@@ -69,6 +69,17 @@ def fit_logistic(
     return LogisticModel(tuple(names), to_own_units @ estimate, std_errors, spreads)
 
 
+def refuse_constants(covariates: Floats, model: LogisticModel) -> None:
+    """A covariate with one value everywhere is a mistake, unlike one that pins made constant."""
+    for position in np.flatnonzero(model.spreads == 0):
+        if np.ptp(covariates[..., position]) == 0:
+            raise EstimationError(
+                f"The covariate '{model.names[position]}' never varies, so it is collinear with "
+                f"the intercept. Remove it, {_RIDGE_ADVICE}",
+                [_RIDGE_REMEDY],
+            )
+
+
 def _refuse_collinearity(standardised: Floats, names: Sequence[str]) -> None:
     correlation = standardised @ standardised.T / standardised.shape[1]
     for k in range(1, len(names)):

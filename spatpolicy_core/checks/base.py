@@ -12,6 +12,9 @@ from spatpolicy_core.errors import Remedy
 
 Verdict = Literal["pass", "fail", "info"]
 
+FALSE_ALARM = 0.02
+"""How often a check that is a statistical test may fail on a sound study."""
+
 
 @dataclass(frozen=True, eq=False)
 class Check:

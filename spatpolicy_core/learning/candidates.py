@@ -55,7 +55,9 @@ class Candidates:
         design = Scale.of(covariates, limits.free).design(covariates, np.float32)
         generator = np.random.default_rng([sample.settings.seed, 1])
         gammas = generator.uniform(-1, 1, (self.count, len(design))).T
-        half_logits = np.ascontiguousarray(sample.settings.policy.sharpness / 2 * gammas, np.float32)
+        half_logits = np.ascontiguousarray(
+            sample.settings.policy.sharpness / 2 * gammas, np.float32
+        )
         slope = sample.assignment.contrast * limits.free / 2
         offset = sample.z(np.where(limits.free, 0.5, limits.always), slice(None))
         return design, half_logits, slope.astype(np.float32), offset.astype(np.float32)

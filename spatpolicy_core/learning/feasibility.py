@@ -12,7 +12,7 @@ from spatpolicy_core.assignment.propensity import Assignment
 from spatpolicy_core.assignment.timing import sign_of_consequence
 from spatpolicy_core.errors import DataError, Remedy, SettingsError, first_few, suggest
 from spatpolicy_core.inputs.panel import Panel
-from spatpolicy_core.learning.limits import Limits
+from spatpolicy_core.learning.limits import ROUNDING, Limits
 from spatpolicy_core.settings import PolicySettings, Settings
 
 _UNPIN = Remedy("Pin no units", {"policy.pin": 0})
@@ -62,7 +62,8 @@ def limits_for_training(
     if policy.budget == "observed":
         early = replace(early, most_units=max(_most_units(policy, treatment) or 0, int(must.sum())))
     # Early on, more units have been treated every time than the cap may have room for.
-    fits = all((room >= 0).all() for _, room in early.caps(1 if early.cost is None else len(early.cost)))
+    n_periods = 1 if early.cost is None else len(early.cost)
+    fits = all((room >= 0).all() for _, room in early.caps(n_periods))
     return early if fits else replace(early, always=must)
 
 
@@ -107,7 +108,7 @@ def _require_room(limits: Limits, required: str) -> None:
         )
     if limits.cost is not None and limits.spending_cap is not None:
         most = float(limits.cost[:, limits.always].sum(axis=1).max())
-        if most > limits.spending_cap:
+        if most > limits.spending_cap * (1 + ROUNDING):
             raise SettingsError(
                 f"The spending cap of {limits.spending_cap:,g} is infeasible: the units pinned or "
                 f"listed to be treated ({required}) cost up to {most:,g} in a period. {advice}",

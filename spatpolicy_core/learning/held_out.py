@@ -43,9 +43,11 @@ def plan_stretches(sample: Sample) -> list[slice]:
     return [slice(start, stop) for start, stop in pairwise(edges.round().astype(int).tolist())]
 
 
-def learn_stretches(sample: Sample, progress: Progress = no_progress) -> list[Stretch]:
+def learn_stretches(
+    sample: Sample, progress: Progress = no_progress, up_to: int | None = None
+) -> list[Stretch]:
     return map_tasks(
-        partial(_learn_before, sample),
+        partial(_learn_before, sample, up_to),
         plan_stretches(sample),
         progress=progress,
         label="Learning on earlier periods to score later ones",
@@ -53,9 +55,9 @@ def learn_stretches(sample: Sample, progress: Progress = no_progress) -> list[St
     )
 
 
-def _learn_before(sample: Sample, periods: slice) -> Stretch:
+def _learn_before(sample: Sample, up_to: int | None, periods: slice) -> Stretch:
     earlier = sample.before(periods.start)
-    return Stretch(periods, learn(earlier), needed_ridge=bool(earlier.notes))
+    return Stretch(periods, learn(earlier, up_to), needed_ridge=bool(earlier.notes))
 
 
 def held_out_allocation(sample: Sample, stretches: list[Stretch], horizon: int) -> Allocation:

@@ -9,6 +9,9 @@ import numpy as np
 from spatpolicy_core.arrays import Flags, Floats, Indices
 from spatpolicy_core.learning.policies import History, Rule
 
+# So that three costs of 0.1 fit a cap of 0.3.
+ROUNDING = 1e-12
+
 
 @dataclass(frozen=True, eq=False)
 class Limits:
@@ -40,7 +43,7 @@ class Limits:
         if self.most_units is not None:
             caps.append((np.ones((n_periods, len(self.always))), self.most_units))
         if self.cost is not None and self.spending_cap is not None:
-            caps.append((self.cost, self.spending_cap))
+            caps.append((self.cost, self.spending_cap * (1 + ROUNDING)))
         return [(use, cap - use[:, self.always].sum(axis=1)) for use, cap in caps]
 
     def apply(self, rule: Rule, history: History) -> Floats:

@@ -38,18 +38,10 @@ class SmoothObjective:
         flat = coefficients.astype(self.design.dtype) @ self.design.reshape(len(coefficients), -1)
         return flat.reshape(self.design.shape[1:])
 
-    def gain(self, probabilities: Floats) -> tuple[float, Floats]:
-        """The estimated gain, turned back on itself where it implies a negative outcome."""
-        gain, gradient = self.problem.gain(probabilities)
-        largest = self.problem.largest_gain
-        if largest is not None and gain > largest:
-            return 2 * largest - gain, -gradient
-        return gain, gradient
-
     def loss(self, gamma: Floats, sharpness: float) -> tuple[float, Floats]:
         problem = self.problem
         probabilities, pullback = soft_allocation(self._logits(sharpness * gamma), problem.limits)
-        gain, gradient = self.gain(probabilities)
+        gain, gradient = problem.credible_gain(probabilities)
         if not (problem.is_linear or problem.settings.stochastic):
             # Otherwise the search settles on coin flips that thresholding then undoes.
             price = np.sqrt(sharpness) * problem.outcome_spread / probabilities.size
@@ -96,13 +88,10 @@ def search(problem: SearchProblem) -> LinearRule:
     )
     found = _sharpen(objective, min(ends, key=lambda end: end[0])[1])
 
-    def true_gain(rule: LinearRule) -> float:
-        return objective.gain(problem.limits.apply(rule, problem.history))[0]
-
     candidates = [*found, no_one, -no_one]
     return max(
         (LinearRule(scale.own_units(each), settings.stochastic) for each in candidates),
-        key=true_gain,
+        key=problem.gain_of,
     )
 
 

@@ -64,7 +64,12 @@ def compare_orders(
     ]
     starts = sample.window_starts(step)
     windows = sample.windows(starts, step)
-    if sample.method.uses_baseline and low == 1 and not sample.spillover.is_shared and later_orders is not None:
+    if (
+        sample.method.uses_baseline
+        and low == 1
+        and not sample.spillover.is_shared
+        and later_orders is not None
+    ):
         gaps, influence = _augmented_gaps(candidates, starts, windows, tails[0])
     else:
         gaps, influence = _gaps(candidates, starts, windows, tails)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
+from importlib import import_module
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,6 +15,9 @@ from spatpolicy_core.arrays import Floats
 from spatpolicy_core.errors import SettingsError, first_few
 from spatpolicy_core.settings import Covariate
 from spatpolicy_core.settings.analysis import MAX_HORIZON
+
+# Modules that register further kinds of rule when they are imported.
+_OTHER_KINDS = ("trees", "own_rules")
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +69,8 @@ class Rule(ABC):
 
     @staticmethod
     def from_dict(saved: Mapping[str, Any]) -> Rule:
+        for module in _OTHER_KINDS:
+            import_module(f"{__package__}.{module}")
         fields = dict(saved)
         return Rule.kinds[fields.pop("kind")].from_fields(fields)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from spatpolicy_core.arrays import Floats
 from spatpolicy_core.learning.limits import Limits
-from spatpolicy_core.learning.policies import History
+from spatpolicy_core.learning.policies import History, Rule
 from spatpolicy_core.settings import PolicySettings
 
 
@@ -29,3 +29,14 @@ class SearchProblem:
     """The standard deviation over periods of the mean outcome."""
     largest_gain: float | None = None
     """The gain that takes the outcome to zero, when it cannot be negative."""
+
+    def credible_gain(self, probabilities: Floats) -> tuple[float, Floats]:
+        """The estimated gain, turned back on itself where it implies a negative outcome."""
+        gain, gradient = self.gain(probabilities)
+        if self.largest_gain is not None and gain > self.largest_gain:
+            return 2 * self.largest_gain - gain, -gradient
+        return gain, gradient
+
+    def gain_of(self, rule: Rule) -> float:
+        """For the very allocation that the rule gives under the limits."""
+        return self.credible_gain(self.limits.apply(rule, self.history))[0]

@@ -10,7 +10,7 @@ import pandas as pd
 
 from spatpolicy_core.arrays import Floats, Indices
 from spatpolicy_core.assignment.covariates import Design, build_covariates, periods_lost
-from spatpolicy_core.assignment.logistic import MILD_RIDGE
+from spatpolicy_core.assignment.logistic import MILD_RIDGE, refuse_constants
 from spatpolicy_core.assignment.propensity import Assignment, fit_assignment
 from spatpolicy_core.errors import DataError, EstimationError, Remedy, SettingsError, first_few
 from spatpolicy_core.estimation.augmented import forecast
@@ -64,6 +64,12 @@ class Sample:
     def first_window(self) -> int:
         """The panel's very first period has no past to forecast from."""
         return int(self.method.uses_baseline and self.first == 0)
+
+    @property
+    def modelled_rows(self) -> tuple[Floats, Floats]:
+        """The treatment and its probability, with one entry for each row that is not pinned."""
+        modelled = self.assignment.modelled
+        return self.treatment[:, modelled].ravel(), self.assignment.probability[:, modelled].ravel()
 
     def window_starts(self, horizon: int) -> slice:
         return slice(self.first_window, len(self.outcome) - horizon + 1)
@@ -144,6 +150,8 @@ def prepare(settings: Settings, dataset: Dataset, needs: Sequence[Covariate] = (
         notes = tuple(dict.fromkeys(source.notes + policy.notes))
     assignment = _fit(settings, panel, treatment, source)
     _require_variation(panel, treatment, assignment, settings.policy.pin)
+    if isinstance(source, Design) and assignment.model and not settings.propensity.ridge:
+        refuse_constants(source.values, assignment.model)
     return Sample(
         settings,
         dataset,
@@ -207,7 +215,7 @@ def _known_probabilities(panel: Panel, name: str, periods: slice) -> Floats:
 
 
 def _require_variation(panel: Panel, treatment: Floats, assignment: Assignment, pin: float) -> None:
-    if np.ptp(treatment) == 0:
+    if np.ptp(treatment[:, assignment.modelled] if assignment.modelled.any() else treatment) == 0:
         raise DataError(
             f"The treatment '{panel.treatment_name}' never varies in the {panel.period_word}s "
             "that remain after lags. Shorten the lags or add data."

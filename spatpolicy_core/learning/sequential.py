@@ -36,9 +36,16 @@ class Learned:
 
 
 def learn(
-    sample: Sample, *, shared_order: bool = False, progress: Progress = no_progress
+    sample: Sample,
+    up_to: int | None = None,
+    *,
+    shared_order: bool = False,
+    progress: Progress = no_progress,
 ) -> Learned:
-    """``shared_order`` applies each newly tested order to every step, as the authors' code does."""
+    """``up_to`` stops early, at a horizon whose rules are those of the full run.
+
+    ``shared_order`` applies each newly tested order to every step, as the authors' code does.
+    """
     search = import_module(f"{__package__}.{SEARCHES[sample.settings.policy.kind]}").search
     candidates = Candidates(sample)
     longest = max(sample.settings.policy.horizons)
@@ -47,7 +54,9 @@ def learn(
         progress(len(later) / longest, f"Learning the rule for horizon {len(orders)}")
         return search(search_problem(sample, later, orders))
 
-    return _build_backwards(sample, longest, lambda _: candidates, choose, shared_order)
+    return _build_backwards(
+        sample, longest, lambda _: candidates, choose, shared_order, up_to or longest
+    )
 
 
 def adopt(sample: Sample, policy: Policy) -> Learned:
@@ -58,6 +67,7 @@ def adopt(sample: Sample, policy: Policy) -> Learned:
         lambda horizon: Candidates(sample, policy.rules[-horizon]),
         lambda _, orders: policy.rules[-len(orders)],
         shared_order=False,
+        up_to=policy.horizon,
     )
 
 
@@ -67,6 +77,7 @@ def _build_backwards(
     candidates: Callable[[int], Candidates],
     choose: Callable[[Sequence[Floats], Sequence[int]], Rule],
     shared_order: bool,
+    up_to: int,
 ) -> Learned:
     sample.require_horizon(longest)
     one_order = sample.estimator.carryover == "paths"
@@ -74,7 +85,7 @@ def _build_backwards(
     terms: list[Floats] = []
     orders: dict[int, tuple[int, ...]] = {0: ()}
     tests = []
-    for horizon in range(1, longest + 1):
+    for horizon in range(1, up_to + 1):
         starts, later_orders = sample.window_starts(horizon), orders[horizon - 1]
         later = [z[shifted(starts, step)] for step, z in enumerate(terms, start=1)]
         if one_order and later_orders:
@@ -87,7 +98,7 @@ def _build_backwards(
             order = tests[-1].order
         orders[horizon] = (order,) * horizon if shared_order else (order, *later_orders)
         rules.insert(0, choose(later, orders[horizon]))
-        if horizon < longest:
+        if horizon < up_to:
             limits = sample.limits.during(slice(0, len(sample.outcome)))
             terms.insert(0, sample.z(limits.apply(rules[0], sample.history), slice(None)))
     del orders[0]
@@ -120,8 +131,7 @@ def search_problem(sample: Sample, later: Sequence[Floats], orders: Sequence[int
         windows = windows.pooled()
     weigh = sample.scheme(sample.spillover, later, orders)
     usual, contrast = sample.assignment.probability[starts], sample.assignment.contrast[starts]
-    minimising = sample.settings.policy.goal == "minimize"
-    sign = -1.0 if minimising else 1.0
+    sign = sample.settings.policy.sign
 
     def gain(probabilities: Floats) -> tuple[float, Floats]:
         weights, pullback = weigh((probabilities - usual) * contrast)
@@ -135,7 +145,7 @@ def search_problem(sample: Sample, later: Sequence[Floats], orders: Sequence[int
         return constant + float(np.vdot(scores, probabilities)), scores
 
     is_linear = sample.method.is_linear and orders[0] == 1
-    bounded = minimising and sample.outcome.min() >= 0
+    bounded = sign < 0 and sample.outcome.min() >= 0
     return SearchProblem(
         history=sample.history.during(starts),
         limits=sample.limits.during(starts),

@@ -90,6 +90,11 @@ class PolicySettings(Section):
         return self
 
     @property
+    def sign(self) -> float:
+        """What turns a change in the outcome into a gain."""
+        return -1.0 if self.goal == "minimize" else 1.0
+
+    @property
     def is_capped(self) -> bool:
         return self.budget is not None or self.spending_cap is not None
 

@@ -52,6 +52,9 @@ class Covariate(Section):
             raise ValueError(f"'{stray[0]}' applies to a 'column', not to '{chosen[0]}'")
         return self
 
+    def to_dict(self) -> dict[str, Any]:
+        return self.model_dump(mode="json", exclude_defaults=True)
+
     @property
     def parts(self) -> tuple[Covariate, ...]:
         """The covariates that this one multiplies, or itself."""

@@ -19,6 +19,7 @@ from spatpolicy_core.settings.analysis import (
 )
 from spatpolicy_core.settings.base import Section
 from spatpolicy_core.settings.data import DataSettings
+from spatpolicy_core.settings.decisions import DecideSettings
 
 FORMAT = 1
 
@@ -34,6 +35,7 @@ class Settings(Section):
     estimator: EstimatorSettings = EstimatorSettings()
     order_test: OrderTestSettings = OrderTestSettings()
     validation: ValidationSettings = ValidationSettings()
+    decide: DecideSettings = DecideSettings()
 
     @model_validator(mode="wrap")
     @classmethod

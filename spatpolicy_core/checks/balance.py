@@ -1,0 +1,72 @@
+"""After weighting, do treated and untreated rows look alike?"""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from spatpolicy_core.assignment.balance import balance_table
+from spatpolicy_core.assignment.covariates import Design
+from spatpolicy_core.checks.base import Check
+from spatpolicy_core.errors import Remedy
+from spatpolicy_core.learning.sample import Sample
+
+LIMIT = 0.1
+# With few treated rows, a difference above the limit but within this many errors is often chance.
+_CHANCE = 2.5
+
+
+def check_balance(sample: Sample) -> Check:
+    designs = [sample.source] if isinstance(sample.source, Design) else []
+    designs.append(Design(sample.history.names, sample.history.covariates))
+    modelled = sample.assignment.modelled
+    covariates = {
+        name: design.values[:, modelled, position].ravel()
+        for design in designs
+        for position, name in enumerate(design.names)
+    }
+    table = balance_table(covariates, *sample.modelled_rows)
+    report = partial(
+        Check,
+        "balance",
+        "Balance",
+        number=float(table["after"].max()) if len(table) else np.nan,
+        measure="largest standardised difference after weighting",
+        table=table,
+    )
+    if table.empty:
+        return report("info", sentence="There are no covariates to compare; add some.")
+    uneven = table[table["after"] > LIMIT].sort_values("after", ascending=False)
+    if uneven.empty:
+        return report(
+            "pass",
+            sentence="After weighting, treated and untreated rows look alike on every covariate.",
+        )
+    beyond_chance = uneven[uneven["after"] > _CHANCE * uneven["std_error"]]
+    worst = (beyond_chance if len(beyond_chance) else uneven).iloc[0]
+    finding = (
+        f"After weighting, treated and untreated rows still differ on '{worst['covariate']}' "
+        f"({worst['after']:.2f} standard deviations, against a limit of {LIMIT})"
+    )
+    if beyond_chance.empty:
+        return report(
+            "info",
+            sentence=f"{finding}, which chance alone can do here; read the estimates with care.",
+        )
+    remedy = _add_policy_covariates(sample)
+    advice = (
+        "add the rule's covariates to the propensity model"
+        if remedy
+        else "add a transform or product of it to the propensity model"
+    )
+    return report("fail", sentence=f"{finding}; {advice}.", remedy=remedy)
+
+
+def _add_policy_covariates(sample: Sample) -> Remedy | None:
+    propensity = sample.settings.propensity
+    absent = [c for c in sample.settings.policy.covariates if c not in propensity.covariates]
+    if propensity.known or not absent:
+        return None
+    covariates = [covariate.to_dict() for covariate in (*propensity.covariates, *absent)]
+    return Remedy("Add them to the propensity model", {"propensity.covariates": covariates})

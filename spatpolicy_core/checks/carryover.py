@@ -1,0 +1,52 @@
+"""Over two periods, do the effects of different units' treatment sequences add up?"""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from spatpolicy_core.checks.base import FALSE_ALARM, Check
+from spatpolicy_core.checks.window_terms import comparable, summarise, window_changes
+from spatpolicy_core.errors import Remedy
+from spatpolicy_core.estimation.intervals import two_sided_p_value
+from spatpolicy_core.estimation.weights import SCHEMES
+from spatpolicy_core.learning.analysis import Headline
+
+_HORIZON = 2
+
+
+def check_carryover(headline: Headline) -> Check:
+    sample = headline.sample
+    word = sample.dataset.panel.period_word
+    report = partial(
+        Check, "carryover", "Carryover", measure="p-value that paths and the product agree"
+    )
+    if max(headline.horizons) < _HORIZON:
+        sentence = f"Every horizon is one {word}, so nothing is assumed about carryover."
+        return report("info", number=np.nan, sentence=sentence)
+    allocation = comparable(sample, headline.allocation(_HORIZON))
+    changes = {
+        name: window_changes(sample, allocation, sample.spillover, SCHEMES[name])
+        for name in ("paths", "product")
+    }
+    p_value = two_sided_p_value(changes["paths"] - changes["product"], _HORIZON)
+    rows = [{"carryover": name, **summarise(terms, _HORIZON)} for name, terms in changes.items()]
+    report = partial(report, number=p_value, table=pd.DataFrame(rows))
+    if sample.scheme is not SCHEMES["paths"]:
+        sentence = f"The weights multiply across {word}s, so any kind of carryover is allowed for."
+        return report("pass", sentence=sentence)
+    if p_value >= FALSE_ALARM:
+        sentence = (
+            f"There is no clear sign that one unit's treatment changes what another's does in "
+            f"the next {word}, though only a strong interaction would show."
+        )
+        return report("pass", sentence=sentence)
+    return report(
+        "fail",
+        sentence=f"Over two {word}s the change is {changes['paths'].mean():.3g} if units' effects "
+        f"add up but {changes['product'].mean():.3g} if they may interact across {word}s; "
+        "multiply the weights instead, and accept wider intervals.",
+        remedy=Remedy("Allow interactions across periods", {"estimator.carryover": "product"}),
+    )

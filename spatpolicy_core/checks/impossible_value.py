@@ -1,0 +1,54 @@
+"""Is any estimate outside the range that the outcome can take?"""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from spatpolicy_core.checks.base import Check
+from spatpolicy_core.errors import Remedy
+from spatpolicy_core.learning.analysis import Analysis
+
+_ROUNDING = 1e-9
+
+
+def check_impossible_value(analysis: Analysis) -> Check:
+    sample = analysis.sample
+    outcome, name = sample.dataset.panel.outcome, sample.dataset.panel.outcome_name
+    report = partial(
+        Check, "impossible_value", "Impossible value", measure="overall estimates out of range"
+    )
+    if outcome.min() < 0:
+        sentence = f"'{name}' can be negative, so no value is impossible."
+        return report("info", number=np.nan, sentence=sentence)
+    highest_in_a_period = 1.0 if outcome.max() <= 1 else np.inf
+    rows = []
+    for basis, source in analysis.bases.items():
+        for horizon in source.horizons:
+            estimate = source.estimate(horizon)
+            highest = highest_in_a_period * len(estimate.windows.counted_steps)
+            values = estimate.windows.observed + estimate.terms.change
+            values = np.r_[values.mean(), values]
+            outside = (values < -_ROUNDING) | (values > highest + _ROUNDING)
+            rows.append((horizon, basis, values[0], outside[0], outside[1:].sum()))
+    table = pd.DataFrame(rows, columns=["horizon", "basis", "value", "impossible", "units_outside"])
+    impossible = table[table["impossible"]]
+    report = partial(report, number=float(len(impossible)), table=table)
+    if impossible.empty:
+        n_units = table["units_outside"][0]
+        noisy = f"; those of {n_units} single units, which are noisier, do not" if n_units else ""
+        return report("pass", sentence=f"Every overall estimate lies in the possible range{noisy}.")
+    first = impossible.iloc[0]
+    finding = f"puts '{name}' at {first['value']:.3g} at horizon {first['horizon']}"
+    if first["basis"] != table["basis"][0]:
+        sentence = f"The in-sample estimate {finding}, which cannot be; go by the held-out one."
+        return report("info", sentence=sentence)
+    sound = [horizon for horizon in analysis.headline.horizons if horizon < first["horizon"]]
+    return report(
+        "fail",
+        sentence=f"The estimate {finding}, which cannot be, so noise dominates it; "
+        + ("rely on the shorter horizons." if sound else "do not act on it without more data."),
+        remedy=Remedy("Keep the shorter horizons", {"policy.horizons": sound}) if sound else None,
+    )

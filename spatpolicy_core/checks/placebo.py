@@ -1,0 +1,108 @@
+"""Would a treatment that did nothing, handed out in the same way, seem to gain as much?"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from spatpolicy_core.assignment.covariates import Design, build_covariates
+from spatpolicy_core.checks.base import Check
+from spatpolicy_core.errors import Remedy, SettingsError, SpatpolicyError
+from spatpolicy_core.inputs.panel import Dataset
+from spatpolicy_core.learning.analysis import Headline
+from spatpolicy_core.learning.sample import Sample, prepare
+from spatpolicy_core.parallel import Progress, map_tasks, no_progress
+
+_LEVEL = 0.05
+_FEWEST_RUNS = 19
+_HOLD_OUT = Remedy("Use the held-out estimate", {"validation.held_out": True})
+
+
+def check_placebo(sample: Sample, runs: int, progress: Progress = no_progress) -> Check:
+    if runs < _FEWEST_RUNS:
+        raise SettingsError(f"The placebo needs {_FEWEST_RUNS} runs or more to tell anything.")
+    gain, is_clear = _headline_gain(sample)
+    gains = np.array(
+        map_tasks(
+            partial(_placebo_gain, sample),
+            range(runs),
+            progress=progress,
+            label="Learning from treatments that did nothing",
+            seconds_each=0.3 + sample.outcome.size * 3e-5,
+        )
+    )
+    usable = gains[~np.isnan(gains)]
+    n_larger = int((usable >= gain).sum())
+    p_value = (1 + n_larger) / (1 + len(usable))
+    report = partial(
+        Check,
+        "placebo",
+        "Placebo",
+        number=p_value,
+        measure="share of gains, the real one included, that are as large as the real one",
+        table=pd.DataFrame({"kind": ["real"] + ["placebo"] * len(usable), "gain": [gain, *usable]}),
+    )
+    lost = f" ({runs - len(usable)} more could not be fitted)" if len(usable) < runs else ""
+    finding = (
+        f"{n_larger} of {len(usable)} made-up treatments that did nothing{lost} seemed to gain "
+        f"as much as the real one ({gain:.3g})"
+    )
+    if p_value <= _LEVEL:
+        return report("pass", sentence=f"{finding}, so the gain stands out from noise.")
+    if is_clear and len(usable) >= _FEWEST_RUNS:
+        held_out = sample.settings.validation.held_out
+        return report(
+            "fail",
+            sentence=f"{finding}, so the gain may be noise; "
+            + ("wait for more data." if held_out else "turn the held-out estimate on."),
+            remedy=None if held_out else _HOLD_OUT,
+        )
+    return report("info", sentence=f"{finding}, so these data cannot tell it from noise.")
+
+
+def _headline_gain(sample: Sample) -> tuple[float, bool]:
+    """The gain at the shortest horizon, and whether its interval claims one."""
+    horizon = sample.settings.policy.horizons[0]
+    interval = Headline.learn(sample, horizon).estimate(horizon).overall
+    gain = sample.settings.policy.sign * float(interval.change)
+    return gain, bool(gain > interval.critical * interval.std_error)
+
+
+def _placebo_gain(sample: Sample, run: int) -> float:
+    generator = np.random.default_rng([sample.settings.seed, 3, run])
+    try:
+        return _headline_gain(prepare(sample.settings, redraw_treatment(sample, generator)))[0]
+    except SpatpolicyError:
+        return np.nan  # for example a draw that separates; counted in the sentence
+
+
+def redraw_treatment(sample: Sample, generator: np.random.Generator) -> Dataset:
+    """The same outcomes with a treatment drawn from the fitted model, period by period."""
+    panel, assignment, settings = sample.dataset.panel, sample.assignment, sample.settings
+    treatment = panel.treatment.copy()
+    columns = {**panel.columns, panel.treatment_name: treatment}
+    dataset = replace(sample.dataset, panel=replace(panel, columns=columns))
+    reacting = [
+        covariate
+        for covariate in settings.propensity.covariates
+        if any(
+            p.column and panel.resolve(p.column) == panel.treatment_name for p in covariate.parts
+        )
+    ]
+    modelled, clip = assignment.modelled, settings.propensity.clip
+    for row, chance in enumerate(assignment.probability.copy()):
+        period = sample.first + row
+        if assignment.model is not None and isinstance(sample.source, Design):
+            rebuilt = build_covariates(dataset, reacting, slice(period, period + 1))
+            covariates = sample.source.values[row].copy()
+            covariates[:, [sample.source.names.index(n) for n in rebuilt.names]] = rebuilt.values[0]
+            chance[modelled] = assignment.model.predict(covariates[modelled]).clip(clip, 1 - clip)
+        if (shock := assignment.shock) is not None:
+            shocks = shock.size * generator.standard_normal(shock.blocks.max() + 1)
+            chance[modelled] = expit(shock.logits(chance[modelled]) + shocks[shock.blocks])
+        treatment[period] = generator.random(len(chance)) < chance
+    return dataset

@@ -1,0 +1,88 @@
+"""Does the estimate change when spillover may reach further than assumed?"""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatpolicy_core.checks.base import FALSE_ALARM, Check
+from spatpolicy_core.checks.window_terms import comparable, summarise, window_changes
+from spatpolicy_core.errors import Remedy
+from spatpolicy_core.estimation.intervals import two_sided_p_value
+from spatpolicy_core.estimation.spillover import Spillover
+from spatpolicy_core.estimation.weights import paths
+from spatpolicy_core.learning.analysis import Headline
+from spatpolicy_core.learning.sample import Sample
+
+_OWN, _ALL = 0, np.inf
+
+
+def check_reach(headline: Headline) -> Check:
+    sample, horizon = headline.sample, headline.horizons[0]
+    estimator = sample.estimator
+    assumed = {"own": _OWN, "all": _ALL}.get(str(estimator.spillover), estimator.reach)
+    borders = () if sample.dataset.neighbours is None else (1, 2)
+    allocation = comparable(sample, headline.estimate(horizon).allocation)
+    changes = {
+        reach: window_changes(sample, allocation, _spillover(sample, reach), paths)
+        for reach in sorted({_OWN, *borders, assumed, _ALL})
+    }
+    p_values = {
+        reach: two_sided_p_value(terms - changes[assumed], horizon)
+        for reach, terms in changes.items()
+        if reach != assumed
+    }
+    table = pd.DataFrame(
+        {"reach": _words(reach), **summarise(terms, horizon), "p_value": p_values.get(reach)}
+        for reach, terms in changes.items()
+    ).astype({"p_value": float})
+    wider = {reach: p_value for reach, p_value in p_values.items() if reach > assumed}
+    report = partial(
+        Check,
+        "reach",
+        "Reach of spillover",
+        measure="p-value that a wider reach changes nothing",
+        table=table,
+    )
+    if not wider:
+        sentence = "Spillover may reach every unit, so no limit on it is assumed."
+        return report("pass", number=np.nan, sentence=sentence)
+    reach = min(wider, key=wider.__getitem__)
+    p_value = min(1.0, wider[reach] * len(wider))
+    if p_value >= FALSE_ALARM:
+        sentence = (
+            f"Letting spillover reach past {_words(assumed)} makes no clear difference, "
+            "though thin spillover to many far units is hard to detect."
+        )
+        return report("pass", number=p_value, sentence=sentence)
+    return report(
+        "fail",
+        number=p_value,
+        sentence=f"The change is {changes[assumed].mean():.3g} if spillover reaches "
+        f"{_words(assumed)} but {changes[reach].mean():.3g} if it reaches {_words(reach)}; "
+        "use the wider reach.",
+        remedy=Remedy(f"Let spillover reach {_words(reach)}", _settings(reach)),
+    )
+
+
+def _spillover(sample: Sample, reach: float) -> Spillover:
+    neighbours = sample.dataset.neighbours
+    if reach == _ALL:
+        return Spillover(None)
+    if reach == _OWN or neighbours is None:
+        return Spillover.own(sample.outcome.shape[1])
+    return Spillover.within(neighbours, int(reach))
+
+
+def _words(reach: float) -> str:
+    named = {_OWN: "only the unit itself", 1: "neighbours", _ALL: "all units"}
+    return named.get(reach, f"units {reach} borders away")
+
+
+def _settings(reach: float) -> dict[str, Any]:
+    if reach == _ALL:
+        return {"estimator.spillover": "all"}
+    return {"estimator.spillover": "neighbours", "estimator.reach": reach}

@@ -1,0 +1,94 @@
+"""Does the estimate rest on many periods, or on a few with huge weights?"""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from spatpolicy_core.assignment.balance import effective_size
+from spatpolicy_core.checks.base import FALSE_ALARM, Check
+from spatpolicy_core.errors import Remedy
+from spatpolicy_core.estimation.intervals import two_sided_p_value
+from spatpolicy_core.learning.analysis import Headline
+
+_FEWEST_EFFECTIVE = 10
+_LARGEST_SHARE = 0.25
+# How far from 1 the mean weight may be: when that is beyond chance, and in any case.
+_CLEARLY_OFF, _WILDLY_OFF = 0.5, 2.0
+
+
+def check_weights(headline: Headline) -> Check:
+    table = pd.DataFrame([_describe(headline, horizon) for horizon in headline.horizons])
+    fewest = float(table["effective_periods"].min())
+    report = partial(
+        Check,
+        "weights",
+        "Weights",
+        number=fewest,
+        measure="effective number of periods, at the worst horizon",
+        table=table,
+    )
+    word = headline.sample.dataset.panel.period_word
+    for position, (_, row) in enumerate(table.iterrows()):
+        if fault := _fault(row, word, len(table)):
+            advice, remedy = _advice(headline, headline.horizons[:position])
+            sentence = f"At horizon {row['horizon']:.0f} {fault}; {advice}."
+            return report("fail", sentence=sentence, remedy=remedy)
+    sentence = (
+        f"No few {word}s dominate: every estimate rests on the worth of {fewest:.0f} or more."
+    )
+    return report("pass", sentence=sentence)
+
+
+def _describe(headline: Headline, horizon: int) -> dict[str, float]:
+    method = headline.sample.method
+    weights = headline.estimate(horizon).weights[-1]
+    mass = np.abs(weights).mean(axis=1)
+    means = weights.mean(axis=1)
+    is_scaled = method.scheme == "standard"
+    unmatched = np.abs(weights.mean(axis=0)) < 1e-13
+    return {
+        "horizon": horizon,
+        "windows": len(weights),
+        "mean": np.nan if is_scaled else float(means.mean()),
+        "mean_p_value": np.nan if is_scaled else two_sided_p_value(means - 1, horizon),
+        "share_negative": float((weights < 0).mean()),
+        "effective_periods": effective_size(mass),
+        "largest_period": float(mass.max() / max(mass.sum(), 1e-300)),
+        "unmatched_units": int(unmatched.sum()) if method.needs_match else 0,
+    }
+
+
+def _fault(row: pd.Series, word: str, n_tests: int) -> str | None:
+    if row["unmatched_units"]:
+        return (
+            f"no {word} matches the rule around {row['unmatched_units']:.0f} units, "
+            "so they count as unchanged"
+        )
+    if row["effective_periods"] < _FEWEST_EFFECTIVE or row["largest_period"] > _LARGEST_SHARE:
+        return (
+            f"the estimate rests on the worth of {row['effective_periods']:.0f} of "
+            f"{row['windows']:.0f} {word}s, and one carries {row['largest_period']:.0%} of the "
+            "weight, so its interval is unreliable"
+        )
+    if abs(row["mean"] - 1) > _WILDLY_OFF:
+        return f"the weights average {row['mean']:.3g} where they should average 1, so noise rules"
+    if abs(row["mean"] - 1) > _CLEARLY_OFF and row["mean_p_value"] < FALSE_ALARM / n_tests:
+        return (
+            f"the weights average {row['mean']:.2g} where they should average 1, so the rule goes "
+            "where the data seldom went, or the propensity model fits badly"
+        )
+    return None
+
+
+def _advice(headline: Headline, sound: tuple[int, ...]) -> tuple[str, Remedy | None]:
+    if headline.sample.estimator.method != "augmented":
+        steadier = {"method": "augmented", "spillover": None, "carryover": None, "order": None}
+        changes = {f"estimator.{key}": value for key, value in steadier.items()}
+        return "use the default method", Remedy("Use the default method", changes)
+    if sound:
+        keep = Remedy("Keep the shorter horizons", {"policy.horizons": list(sound)})
+        return "rely on the shorter horizons", keep
+    return "add periods, or set a budget near what was really treated", None

@@ -1,0 +1,46 @@
+"""One term for each window, so that two estimates of one allocation can be compared in pairs.
+
+Checks use the augmented terms whatever the study's method, because they are the least noisy.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from spatpolicy_core.arrays import Floats
+from spatpolicy_core.estimation.augmented import augmented
+from spatpolicy_core.estimation.intervals import overlap_interval
+from spatpolicy_core.estimation.spillover import Spillover
+from spatpolicy_core.estimation.weights import Scheme
+from spatpolicy_core.learning.sample import Sample
+from spatpolicy_core.learning.scoring import Allocation, unit_terms, window_weights
+
+
+def comparable(sample: Sample, allocation: Allocation, from_period: int = 1) -> Allocation:
+    """At order 1, and without the windows that start before ``from_period`` of the panel."""
+    skip = max(from_period - sample.first - allocation.start, 0)
+    return replace(
+        allocation,
+        start=allocation.start + skip,
+        steps=tuple(step[skip:] for step in allocation.steps),
+        orders=np.ones_like(allocation.orders[skip:]),
+    )
+
+
+def window_changes(
+    sample: Sample, allocation: Allocation, spillover: Spillover, scheme: Scheme
+) -> Floats:
+    weights = window_weights(unit_terms(sample, allocation), allocation.orders, spillover, scheme)
+    terms = augmented(weights, sample.windows(allocation.starts, allocation.horizon))
+    return terms.change.mean() + terms.influence.mean(axis=1)
+
+
+def summarise(changes: Floats, horizon: int) -> dict[str, float]:
+    interval = overlap_interval(changes.mean(), changes - changes.mean(), horizon)
+    return {
+        "change": float(interval.change),
+        "ci_low": float(interval.low),
+        "ci_high": float(interval.high),
+    }

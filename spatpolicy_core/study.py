@@ -1,0 +1,127 @@
+"""A study: settings and data, and everything that can be asked of them."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from spatpolicy_core.checks.base import Check
+from spatpolicy_core.checks.hidden_confounding import check_hidden_confounding
+from spatpolicy_core.checks.placebo import check_placebo
+from spatpolicy_core.errors import SettingsError
+from spatpolicy_core.inputs.digest import dataset_digest
+from spatpolicy_core.inputs.files import Files, FolderFiles
+from spatpolicy_core.inputs.load import load_dataset
+from spatpolicy_core.inputs.panel import Dataset
+from spatpolicy_core.learning.analysis import Headline, analyse
+from spatpolicy_core.learning.policies import Policy
+from spatpolicy_core.learning.sample import prepare
+from spatpolicy_core.parallel import Progress, no_progress, part_of
+from spatpolicy_core.result import Diagnosis, Evaluation, Result
+from spatpolicy_core.settings import Settings, parse, read_toml, with_changes
+from spatpolicy_core.tabulate import assemble
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from geopandas import GeoDataFrame
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """Where the data came from, so that they can be read again with other settings."""
+
+    files: Files
+    frames: Mapping[str, Any]
+
+    def load(self, settings: Settings) -> Study:
+        return Study(settings, load_dataset(settings.data, self.files, **self.frames), self)
+
+
+class Study:
+    """Make one with ``from_toml`` or ``from_dict``. A study never changes."""
+
+    def __init__(self, settings: Settings, dataset: Dataset, origin: Origin | None = None) -> None:
+        self.settings = settings
+        self.dataset = dataset
+        self._origin = origin
+
+    @classmethod
+    def from_toml(cls, path: str | Path) -> Study:
+        """Paths in the file are relative to its folder."""
+        path = Path(path)
+        files = FolderFiles(path.parent)
+        return cls.from_files(read_toml(files.read(path.name), path.name), files)
+
+    @classmethod
+    def from_dict(
+        cls,
+        settings: Mapping[str, Any],
+        panel: pd.DataFrame | None = None,
+        boundaries: GeoDataFrame | None = None,
+        neighbours: pd.DataFrame | None = None,
+    ) -> Study:
+        """Frames replace the paths in ``settings``, which are relative to the working folder."""
+        frames = {"panel": panel, "boundaries": boundaries, "neighbours": neighbours}
+        return Origin(FolderFiles(Path.cwd()), frames).load(parse(Settings, settings))
+
+    @classmethod
+    def from_files(cls, settings: Mapping[str, Any], files: Files) -> Study:
+        return Origin(files, {}).load(parse(Settings, settings))
+
+    def with_changes(self, changes: Mapping[str, Any]) -> Study:
+        """Another study with settings changed by dotted path: ``{"policy.budget": 0.2}``."""
+        settings = parse(Settings, with_changes(self.settings.to_dict(), changes))
+        if settings.data == self.settings.data:
+            return Study(settings, self.dataset, self._origin)
+        if self._origin is None:
+            raise SettingsError("This study has no files to read again, so [data] cannot change.")
+        return self._origin.load(settings)
+
+    def counterpart(self) -> Study:
+        """The published method when this study uses the default one, and the reverse."""
+        method = "mixing" if self.settings.estimator.method == "augmented" else "augmented"
+        own_defaults = ("spillover", "reach", "pairs", "carryover", "order")
+        return self.with_changes(
+            {"estimator.method": method} | {f"estimator.{key}": None for key in own_defaults}
+        )
+
+    @cached_property
+    def digest(self) -> str:
+        """Equal for studies that give one result: ``[decide]`` plays no part in a run."""
+        relevant = self.settings.model_dump(mode="json", exclude={"decide"})
+        settings = json.dumps(relevant, sort_keys=True)
+        return hashlib.sha256((settings + dataset_digest(self.dataset)).encode()).hexdigest()
+
+    def diagnose(self) -> Diagnosis:
+        """The model of who was treated, and its checks. Learns nothing, so it is quick."""
+        return assemble.diagnosis(prepare(self.settings, self.dataset))
+
+    def evaluate(self, policy: Policy) -> Evaluation:
+        """Estimate a policy that was chosen without looking at these outcomes."""
+        if not isinstance(policy, Policy):
+            raise SettingsError(
+                f"evaluate needs a policy such as LinearPolicy([[0.5, -1.0]]), not {policy!r:.60}."
+            )
+        needs = dict.fromkeys(covariate for rule in policy.rules for covariate in rule.needs)
+        return assemble.evaluation(prepare(self.settings, self.dataset, list(needs)), policy)
+
+    def run(self, progress: Progress = no_progress) -> Result:
+        """Learn a policy for each horizon, estimate what it would change, and run the checks."""
+        progress(0.0, "Modelling who was treated")
+        analysis = analyse(prepare(self.settings, self.dataset), part_of(progress, 0.05, 0.9))
+        progress(0.9, "Working out intervals and checks")
+        return assemble.result(analysis)
+
+    def placebo(self, runs: int = 39, progress: Progress = no_progress) -> Check:
+        """Where the headline gain falls among those found for treatments that did nothing."""
+        return check_placebo(prepare(self.settings, self.dataset), runs, progress)
+
+    def sensitivity(self, progress: Progress = no_progress) -> Check:
+        """How strong an unmeasured influence on the treatment would erase the gain."""
+        sample = prepare(self.settings, self.dataset)
+        return check_hidden_confounding(Headline.learn(sample, 1, progress))

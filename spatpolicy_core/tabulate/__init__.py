@@ -1,0 +1,1 @@
+"""From samples, rules and estimates to the tables and notes of a result."""

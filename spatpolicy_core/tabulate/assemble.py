@@ -1,0 +1,77 @@
+"""Put a diagnosis, an evaluation or a whole result together."""
+
+from __future__ import annotations
+
+from dataclasses import fields
+
+import pandas as pd
+
+from spatpolicy_core.assignment.balance import calibration_table, overlap_table
+from spatpolicy_core.assignment.logistic import coefficient_table
+from spatpolicy_core.checks import quick
+from spatpolicy_core.checks.balance import check_balance
+from spatpolicy_core.checks.independence import check_independence
+from spatpolicy_core.checks.overlap import check_overlap
+from spatpolicy_core.learning.analysis import Analysis
+from spatpolicy_core.learning.policies import Policy
+from spatpolicy_core.learning.sample import Sample
+from spatpolicy_core.learning.scoring import allocate, score
+from spatpolicy_core.learning.sequential import adopt
+from spatpolicy_core.result import Diagnosis, Evaluation, Result
+from spatpolicy_core.tabulate.estimates import group_rows, overall_row, unit_rows
+from spatpolicy_core.tabulate.notes import analysis_notes, sample_notes
+from spatpolicy_core.tabulate.rules import order_test_table, rule_tables
+
+
+def diagnosis(sample: Sample) -> Diagnosis:
+    rows = sample.modelled_rows
+    balance = check_balance(sample)
+    return Diagnosis(
+        propensity=coefficient_table(sample.assignment.model),
+        balance=balance.table,
+        overlap=overlap_table(*rows),
+        calibration=calibration_table(*rows),
+        check_results=(balance, check_overlap(sample), check_independence(sample)),
+        notes=sample_notes(sample),
+    )
+
+
+def evaluation(sample: Sample, policy: Policy) -> Evaluation:
+    adopted = adopt(sample, policy)
+    estimate = score(sample, allocate(sample, policy, adopted.orders[policy.horizon]))
+    overall = overall_row(sample, estimate, "given")
+    return Evaluation(
+        **{
+            field.name: overall[field.name] for field in fields(Evaluation) if field.name in overall
+        },
+        units=unit_rows(sample, estimate, "given"),
+        groups=group_rows(sample, estimate, "given"),
+        order_tests=order_test_table(adopted.tests),
+    )
+
+
+def result(analysis: Analysis) -> Result:
+    sample = analysis.sample
+    horizons = sample.settings.policy.horizons
+    scored = [
+        (sample, source.estimate(horizon), basis)
+        for horizon in horizons
+        for basis, source in analysis.bases.items()
+    ]
+    model = diagnosis(sample)
+    return Result(
+        settings=sample.settings,
+        dataset=sample.dataset,
+        values=pd.DataFrame([overall_row(*each) for each in scored]),
+        units=pd.concat([unit_rows(*each) for each in scored], ignore_index=True),
+        groups=pd.concat([group_rows(*each) for each in scored], ignore_index=True),
+        **rule_tables(sample, analysis.learned),
+        propensity=model.propensity,
+        balance=model.balance,
+        overlap=model.overlap,
+        calibration=model.calibration,
+        policies={horizon: analysis.learned.policy(horizon) for horizon in horizons},
+        policy_terms=sample.history.names,
+        check_results=(*model.check_results, *quick.check_estimates(analysis)),
+        notes=analysis_notes(analysis),
+    )

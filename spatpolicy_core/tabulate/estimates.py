@@ -1,0 +1,111 @@
+"""One estimate as rows for the whole, each unit and each group."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from spatpolicy_core.arrays import Floats
+from spatpolicy_core.estimation.intervals import simultaneous_band, windows_needed
+from spatpolicy_core.learning.sample import Sample, shifted
+from spatpolicy_core.learning.scoring import Estimate
+
+_AREA_COLUMNS = [
+    *("horizon", "basis", "observed", "value", "change", "std_error", "ci_low", "ci_high"),
+    *("treated_observed", "treated_policy", "band_low", "band_high", "clear", "status"),
+]
+
+
+def overall_row(sample: Sample, estimate: Estimate, basis: str) -> dict[str, Any]:
+    interval, observed = estimate.overall, estimate.observed
+    change, std_error = float(interval.change), float(interval.std_error)
+    n_windows = len(estimate.allocation.orders)
+    treated_observed, treated_policy = _shares_treated(sample, estimate)
+    return {
+        "horizon": estimate.allocation.horizon,
+        "basis": basis,
+        "observed": observed,
+        "value": observed + change,
+        "change": change,
+        "std_error": std_error,
+        "ci_low": float(interval.low),
+        "ci_high": float(interval.high),
+        "windows": n_windows,
+        "periods_needed": _periods_needed(sample, estimate, change, std_error),
+        "treated_observed": float(treated_observed.mean()),
+        "treated_policy": float(treated_policy.mean()),
+    }
+
+
+def unit_rows(sample: Sample, estimate: Estimate, basis: str) -> pd.DataFrame:
+    panel, assignment = sample.dataset.panel, sample.assignment
+    each_alone = sparse.eye_array(len(panel.units), format="csr")
+    rows = _area_columns(sample, estimate, basis, each_alone)
+    pinned = np.select([assignment.pinned_never, assignment.pinned_always], ["never", "always"], "")
+    return pd.DataFrame({"unit": panel.units, "group": panel.groups, **rows, "pinned": pinned})
+
+
+def group_rows(sample: Sample, estimate: Estimate, basis: str) -> pd.DataFrame:
+    groups = sample.dataset.panel.groups
+    if groups is None:
+        return pd.DataFrame(columns=["group", "n_units", *_AREA_COLUMNS])
+    names, numbers, sizes = np.unique(groups, return_inverse=True, return_counts=True)
+    averages = sparse.csr_array((1 / sizes[numbers], (numbers, np.arange(len(groups)))))
+    rows = _area_columns(sample, estimate, basis, averages)
+    return pd.DataFrame({"group": names.tolist(), "n_units": sizes, **rows})
+
+
+def _area_columns(
+    sample: Sample, estimate: Estimate, basis: str, averages: sparse.csr_array
+) -> dict[str, Any]:
+    """``averages`` is (areas, units). Each interval comes from the area's own influence terms."""
+    horizon, windows = estimate.allocation.horizon, estimate.windows
+    observed, change = averages @ windows.observed, averages @ estimate.terms.change
+    has_events = np.any([windows.outcomes[j].any(axis=0) for j in windows.counted_steps], axis=0)
+    eventful = averages @ has_events.astype(float) > 0
+    influence = (averages @ estimate.terms.influence.T).T * eventful
+    interval = estimate.interval(change, influence)
+    band = simultaneous_band(change, influence, horizon, sample.settings.seed)
+    # With no spread there is nothing to measure the uncertainty by; it is not zero.
+    estimated = interval.std_error > 1e-12 * np.maximum(np.abs(observed), np.abs(change))
+    blank = np.where(estimated, 0.0, np.nan)
+    treated_observed, treated_policy = _shares_treated(sample, estimate)
+    values = [
+        horizon,
+        basis,
+        observed,
+        observed + change,
+        change,
+        interval.std_error + blank,
+        interval.low + blank,
+        interval.high + blank,
+        averages @ treated_observed,
+        averages @ treated_policy,
+        band.low + blank,
+        band.high + blank,
+        estimated & ((band.low > 0) | (band.high < 0)),
+        np.select([estimated, eventful], ["estimated", "no information"], "no events"),
+    ]
+    return dict(zip(_AREA_COLUMNS, values, strict=True))
+
+
+def _shares_treated(sample: Sample, estimate: Estimate) -> tuple[Floats, Floats]:
+    """Each unit's share of the scored steps with treatment: as observed, and under the policy."""
+    allocation = estimate.allocation
+    observed = [
+        sample.treatment[shifted(allocation.starts, step)].mean(axis=0)
+        for step in range(allocation.horizon)
+    ]
+    return np.mean(observed, axis=0), np.mean([p.mean(axis=0) for p in allocation.steps], axis=0)
+
+
+def _periods_needed(sample: Sample, estimate: Estimate, change: float, std_error: float) -> float:
+    """The length of series that would show a change of this size, if the same share is scored."""
+    allocation = estimate.allocation
+    n_windows = len(allocation.orders)
+    growth = windows_needed(change, std_error, n_windows) / n_windows
+    unscored = sample.first + allocation.horizon - 1
+    return float(np.ceil(unscored + growth * allocation.starts.stop))

@@ -1,0 +1,86 @@
+"""Everything that the analysis dropped, pinned, clipped or changed, counted and put in words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from spatpolicy_core.assignment.timing import timing_warnings
+from spatpolicy_core.errors import first_few
+from spatpolicy_core.inputs.panel import Note
+from spatpolicy_core.learning.analysis import Analysis
+from spatpolicy_core.learning.order_test import why_untested
+from spatpolicy_core.learning.sample import Sample
+
+
+def sample_notes(sample: Sample) -> tuple[Note, ...]:
+    settings = sample.settings
+    covariates = settings.policy.covariates
+    if not settings.propensity.known:
+        covariates += settings.propensity.covariates
+    return (
+        *sample.dataset.notes,
+        *timing_warnings(sample.dataset.panel, covariates),
+        *sample.notes,
+        *(Note("info", text) for text in _about_sample(sample)),
+    )
+
+
+def analysis_notes(analysis: Analysis) -> tuple[Note, ...]:
+    return (*sample_notes(analysis.sample), *(Note("info", t) for t in _about_learning(analysis)))
+
+
+def _about_sample(sample: Sample) -> Iterator[str]:
+    panel, assignment, settings = sample.dataset.panel, sample.assignment, sample.settings
+    word, pin = panel.period_word, settings.policy.pin
+    if unused := sample.first + sample.first_window:
+        yield (
+            f"The first {unused} of {len(panel.periods)} {word}s serve only as history, "
+            "for lags and for the forecast of the outcome."
+        )
+    for pinned, how_often, choice in (
+        (assignment.pinned_never, f"under {pin:.0%}", "never"),
+        (assignment.pinned_always, f"at least {1 - pin:.0%}", "always"),
+    ):
+        if pinned.any():
+            yield (
+                f"{pinned.sum()} of {len(pinned)} units had '{panel.treatment_name}' in "
+                f"{how_often} of {word}s ({first_few(np.array(panel.units)[pinned], 3)}). They are "
+                f"pinned: rules {choice} treat them, and their outcomes still count."
+            )
+    if assignment.n_clipped:
+        clip = settings.propensity.clip
+        yield (
+            f"{assignment.n_clipped:,} of {assignment.probability.size:,} chances of treatment "
+            f"were clipped to lie from {clip:g} to {1 - clip:g}."
+        )
+    if assignment.model is not None and not assignment.model.spreads.all():
+        constant = first_few(np.array(assignment.model.names)[assignment.model.spreads == 0])
+        yield f"Left out of the propensity, being constant among unpinned units: {constant}."
+    if assignment.shock is not None:
+        yield (
+            "Dependent assignment is modelled as a normal shock to the log-odds that a block "
+            f"shares in a {word}, of estimated size {assignment.shock.size:.2f}. That is a model, "
+            "and the estimates are only as good as its fit."
+        )
+
+
+def _about_learning(analysis: Analysis) -> Iterator[str]:
+    sample, stretches = analysis.sample, analysis.stretches
+    word, policy = sample.dataset.panel.period_word, sample.settings.policy
+    if reason := why_untested(sample):
+        yield reason
+    if stretches:
+        yield (
+            f"The held-out estimate trains on the first {stretches[0].periods.start} usable "
+            f"{word}s and scores the rest in {len(stretches)} stretches, each with rules that "
+            "were learned before it."
+        )
+    if n_ridged := sum(stretch.needed_ridge for stretch in stretches):
+        yield (
+            f"In {n_ridged} of those stretches the earlier {word}s were too few for a plain "
+            "propensity fit, so the rule was learned with a mild ridge."
+        )
+    if policy.is_capped and sample.estimator.carryover == "paths" and max(policy.horizons) > 1:
+        yield f"A cap ties units' decisions together, so estimates past one {word} are approximate."
