@@ -1,10 +1,23 @@
-"""The entry page: ``streamlit run app.py``."""
+"""The entry page: the open study's finding and maps. Start it with ``streamlit run app.py``."""
 
 import streamlit as st
 
 from pages.components import shell
-from spatpolicy_core.presentation.sentences import finding
-from spatpolicy_core.presentation.text import escape_markdown
+from pages.components.charts import show_text
+from pages.components.headline import show_headline, show_key_figures
+from pages.components.overview import show_next_steps, show_study_bar
+from pages.components.result_maps import show_changes
+from spatpolicy_core.presentation.sentences_pages import map_finding
 
 session = shell.start("Overview")
-st.markdown(escape_markdown(finding(session.result())))
+show_study_bar(session)
+
+result = session.result()
+horizon = min(result.settings.policy.horizons)
+show_headline(session, result)
+show_changes(result, [("treatment", horizon), ("outcome", horizon)], size=(420, 360))
+show_text(map_finding(result, horizon))
+show_key_figures(result)
+
+st.divider()
+show_next_steps()

@@ -7,10 +7,10 @@ from typing import Any
 
 import streamlit as st
 
+from pages.components.charts import show_label
 from spatpolicy_core.presentation.maps import UNITS_LAYER, build_deck
 from spatpolicy_core.presentation.maps_outlines import Outlines
 from spatpolicy_core.presentation.shading import Shading, legend_html
-from spatpolicy_core.presentation.text import escape_markdown
 
 
 def show_map(
@@ -31,7 +31,7 @@ def show_map(
         if on_click:
             on_click(units[picked[0]["at"]] if picked and picked[0]["at"] < len(units) else None)
 
-    st.markdown(f"**{escape_markdown(shading.title)}**")
+    show_label(shading.title)
     st.pydeck_chart(
         build_deck(outlines, shading, size=size, **options),
         height=size[1],

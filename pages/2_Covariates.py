@@ -1,0 +1,85 @@
+"""The goal, the horizons, and what the model and the rule may look at."""
+
+import streamlit as st
+
+from pages.components import messages, shell
+from pages.components.charts import show_caption, show_heading, show_label, show_text
+from pages.components.covariate_list import read_covariates, show_covariates
+from pages.components.headline import show_headline_line
+from spatpolicy_core.assignment.defaults import starter_settings
+from spatpolicy_core.assignment.timing import timing_warnings
+from spatpolicy_core.presentation.sentences import Words
+from spatpolicy_core.presentation.sentences_pages import plan_finding
+from spatpolicy_core.presentation.text import escape_markdown
+from spatpolicy_core.settings import PolicySettings
+from spatpolicy_core.settings.analysis import MAX_HORIZON
+
+session = shell.start("Covariates")
+dataset = session.dataset()
+words = Words.of(dataset.panel)
+goal, known = session.get("policy.goal"), session.get("propensity.known")
+for_model = [] if known else read_covariates(session, "propensity")
+for_rule = read_covariates(session, "policy")
+
+# In a container, so that the widgets below keep their place as the line comes and goes.
+with st.container():
+    show_headline_line(session, session.current_result())
+    heading, sentence = plan_finding(words, goal, for_model, for_rule)
+    show_heading(heading)
+    show_text(sentence)
+    with messages.guard(session, stop=False):
+        messages.show_notes(timing_warnings(dataset.panel, for_model + for_rule))
+
+with st.container(horizontal=True, gap="large"):
+    goals = {"minimize": "Lower is better", "maximize": "Higher is better"}
+    st.radio(
+        f"The goal for {escape_markdown(words.outcome)}",
+        list(goals),
+        index=None,
+        format_func=goals.__getitem__,
+        horizontal=True,
+        **session.bind("policy.goal"),
+    )
+    st.pills(
+        f"Horizons: how many {words.periods} the rule is followed",
+        range(1, MAX_HORIZON + 1),
+        selection_mode="multi",
+        required=True,
+        help="A policy is learned for each. Longer horizons have wider intervals.",
+        **session.bind("policy.horizons", list(PolicySettings.model_fields["horizons"].default)),
+    )
+
+with st.container(border=True, gap="xsmall"):
+    show_label(f"What drove {words.treatment} in the past?")
+    if known:
+        show_caption(f"Not needed: the chances are known, from '{known}'. See the Propensity page.")
+    else:
+        show_caption(
+            f"List everything that influenced both who got {words.treatment} and {words.outcome}. "
+            "Leaving one out biases the estimate. These are the propensity covariates."
+        )
+        show_covariates(session, "propensity")
+
+with st.container(border=True, gap="xsmall"):
+    show_label("What may the rule look at?")
+    show_caption(
+        f"List what might tell where {words.treatment} works best. Two to five is usual: more need "
+        "more data. These are the policy covariates."
+    )
+    show_covariates(session, "policy")
+
+with st.container(horizontal=True, vertical_alignment="center"):
+    if not (for_model or known) or not for_rule:
+        empty = {"propensity": not (for_model or known), "policy": not for_rule}
+        suggested = {
+            f"{section}.covariates": settings["covariates"]
+            for section, settings in starter_settings(dataset).items()
+            if empty[section]
+        }
+        st.button("Start from recent history", on_click=session.change, args=(suggested,))
+    st.page_link(
+        "pages/3_Propensity.py",
+        label="Next: check the model",
+        icon=":material/arrow_forward:",
+        disabled=not goal,
+    )

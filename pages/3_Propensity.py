@@ -1,0 +1,76 @@
+"""The model of who was treated, and whether it makes treated and untreated rows comparable."""
+
+import streamlit as st
+
+from pages.components import jobs, messages, shell
+from pages.components.analysis_settings import show_propensity_settings
+from pages.components.charts import (
+    show_caption,
+    show_chart,
+    show_heading,
+    show_label,
+    show_table,
+    show_text,
+)
+from pages.components.headline import show_failed_checks, show_headline_line
+from pages.components.verdicts import show_verdict
+from spatpolicy_core.presentation import figures_propensity as figures
+from spatpolicy_core.presentation.result_tables import with_plain_headings
+from spatpolicy_core.presentation.sentences import Words
+from spatpolicy_core.presentation.sentences_pages import propensity_finding
+from spatpolicy_core.study import Study
+
+session = shell.start("Propensity")
+words = Words.of(session.dataset().panel)
+# The settings are drawn first, so that they stay within reach when the answer stops the page.
+answer = st.container()
+show_propensity_settings(session)
+
+with answer:
+    with messages.guard(session):
+        model = jobs.quick(session, Study.diagnose, session.study())
+    heading, sentence = propensity_finding(model, words, bool(session.get("propensity.known")))
+    show_headline_line(session, session.current_result())
+    show_heading(heading)
+    show_text(sentence)
+    show_failed_checks(session, model.check_results)
+    messages.show_notes([note for note in model.notes if note.kind == "warning"])
+
+    left, right = st.columns(2, gap="medium")
+    if len(model.balance):
+        with left:
+            show_label("Do the two sides look alike?")
+            show_chart(figures.balance_figure(model.balance), "Balance of each covariate")
+            show_caption("Balance. Blue points should lie left of the dashed line, at 0.1.")
+    if len(model.propensity) > 1:
+        with right:
+            show_label(f"What made {words.treatment} more likely?")
+            show_chart(figures.coefficient_figure(model.propensity), "Coefficients of the model")
+            show_caption("Right of the line is more likely. Lines are 95% intervals.")
+    left, right = st.columns(2, gap="medium")
+    with left:
+        show_label("Could it have gone either way?")
+        show_chart(figures.overlap_figure(model.overlap), "Overlap of the chances of treatment")
+        show_caption("Overlap. Where only one colour appears, the data cannot compare the two.")
+    with right:
+        show_label("Are the chances right?")
+        show_chart(figures.calibration_figure(model.calibration), "Calibration of the model")
+        show_caption(
+            "Calibration. Each point is about a tenth of the rows, and should be near the line."
+        )
+
+    verdicts, balance, coefficients, notes = st.tabs(["Checks", "Balance", "Coefficients", "Notes"])
+    with verdicts:
+        for check in model.check_results:
+            show_verdict(session, check)
+    with balance:
+        show_table(with_plain_headings(model.balance), "Balance of each covariate")
+        show_caption(
+            "Before and after are |treated mean − untreated mean|, divided by the unweighted "
+            "pooled standard deviation. Rows are weighted by 1 / the chance of what they got."
+        )
+    with coefficients:
+        show_table(with_plain_headings(model.propensity), "Coefficients of the model")
+        show_caption("A pooled logistic regression. It is empty when the chances are known.")
+    with notes:
+        messages.show_notes(model.notes)

@@ -1,0 +1,104 @@
+"""Where the rule moves the treatment, and where the outcome changes."""
+
+import streamlit as st
+
+from pages.components import shell
+from pages.components.charts import (
+    show_caption,
+    show_chart,
+    show_heading,
+    show_table,
+    show_text,
+)
+from pages.components.controls import pick_horizon, pick_one
+from pages.components.headline import all_checks, show_failed_checks, show_headline_line
+from pages.components.result_maps import Quantity, show_changes
+from spatpolicy_core.presentation.figures_areas import group_bars, history_figure
+from spatpolicy_core.presentation.result_tables import areas_table
+from spatpolicy_core.presentation.sentences import BASIS_LABELS, Words
+from spatpolicy_core.presentation.sentences_pages import map_finding, unit_finding
+from spatpolicy_core.presentation.text import capitalised, counted
+
+session = shell.start("Maps")
+result = session.result()
+panel, words = result.dataset.panel, Words.of(result.dataset.panel)
+horizons = result.settings.policy.horizons
+unit_key = f"unit:{session.key}"
+
+
+def select_unit(unit: str | None) -> None:
+    st.session_state[unit_key] = unit
+
+
+answer = st.container()
+with st.container(horizontal=True, vertical_alignment="bottom"):
+    chosen = pick_horizon(session, result, allow_all=True)
+    panels: list[tuple[Quantity, int]]
+    if chosen:
+        panels = [("treatment", chosen), ("outcome", chosen)]
+    else:
+        names: dict[Quantity, str] = {"outcome": words.outcome, "treatment": words.treatment}
+        quantity = pick_one("Change in", names, key="map-quantity")
+        panels = [(quantity, each) for each in horizons]
+    with st.popover("Map options", icon=":material/tune:"):
+        bases = {name: BASIS_LABELS[name] for name in (result.basis, "in_sample")}
+        basis = pick_one("Estimates", bases, key="map-basis")
+        wheel_zoom = st.toggle("Zoom with the mouse wheel", key="map-zoom", persist_state="session")
+        tiles = st.toggle(
+            "Show a base map",
+            key="map-tiles",
+            persist_state="session",
+            help="Your browser fetches the tiles from Carto, which then sees the area you look at.",
+        )
+horizon = chosen or min(horizons)
+over = f"over {counted(horizon, words.period)}"
+
+with answer:
+    show_headline_line(session, result, horizon)
+    show_text(
+        map_finding(result, horizon, basis)
+        if chosen
+        else (f"Every horizon shares one colour scale. The figures below the maps are {over}.")
+    )
+    show_failed_checks(session, all_checks(session, result))
+    if basis != result.basis:
+        st.info("These maps are in sample, and so optimistic: the rule was fitted to these data.")
+
+if st.session_state.get(unit_key) not in panel.units:
+    select_unit(None)
+show_changes(
+    result,
+    panels,
+    basis,
+    on_click=select_unit,
+    marked=st.session_state[unit_key],
+    tiles=tiles,
+    wheel_zoom=wheel_zoom,
+)
+
+with st.container(border=True):
+    unit = st.selectbox(
+        f"One {words.unit} in detail",
+        panel.units,
+        index=None,
+        key=unit_key,
+        placeholder="Click one on a map, or type its name",
+        persist_state="session",
+    )
+    if unit is not None:
+        show_text(unit_finding(result, unit, horizon, basis))
+        show_chart(history_figure(result, unit, horizon), f"History of {unit}")
+
+if panel.groups:
+    show_heading(f"{capitalised(words.groups)} with the largest changes in {words.outcome}")
+    show_chart(group_bars(result, horizon, basis), f"Largest changes by {words.group}")
+    show_caption(f"{BASIS_LABELS[basis]}. Lines are 95% intervals. A paler bar could be zero.")
+
+areas = {"unit": words.unit, "group": words.group} if panel.groups else {"unit": words.unit}
+for tab, area in zip(st.tabs([f"Every {name}" for name in areas.values()]), areas, strict=True):
+    with tab:
+        show_table(areas_table(result, area, horizon, basis), f"Change by {areas[area]} {over}")
+show_caption(
+    f"The 95% interval is for one {words.unit} chosen in advance. The simultaneous band allows "
+    "for looking at all of them at once, and it decides the verdict."
+)

@@ -1,0 +1,235 @@
+"""The technical settings of the analysis, folded away under the page that they shape."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import streamlit as st
+
+from pages.components.controls import choose_setting, number_setting, switch_setting
+from pages.components.session import Session
+from spatpolicy_core.presentation.sentences import Words
+from spatpolicy_core.settings.analysis import MAX_HORIZON
+
+_ICON = ":material/tune:"
+_METHODS = {
+    "augmented": "Augmented (the default)",
+    "mixing": "Mixing (the published method)",
+    "hajek": "Hajek",
+    "shifted": "Shifted",
+    "additive": "Additive",
+    "ipw": "Standard IPW",
+}
+_KINDS = {"linear": "Weighted score", "tree": "Decision tree", "exact_linear": "Exact score"}
+
+
+def show_propensity_settings(session: Session) -> None:
+    panel = session.dataset().panel
+    words = Words.of(panel)
+    taken = (panel.treatment_name, panel.outcome_name)
+    numeric = [n for n, held in panel.columns.items() if held.dtype.kind == "f" and n not in taken]
+    left, right = st.expander("Model settings", icon=_ICON).columns(2)
+    with left:
+        choose_setting(
+            session,
+            "propensity.known",
+            "Known chances of treatment",
+            {None: "None: fit them from the covariates", **{name: name for name in numeric}},
+            "If treatment was drawn by lot, the column that holds each row's probability.",
+        )
+        choose_setting(
+            session,
+            "estimator.blocks",
+            f"Were {words.units} treated together?",
+            {
+                "none": "No, independently",
+                "group": f"Yes, within each {words.group}",
+                "all": f"Yes, all of them within a {words.period}",
+            },
+            "Blocks. They model a shared shock to assignment, and force order 1.",
+        )
+        number_setting(
+            session,
+            "policy.pin",
+            f"Pin {words.units} with a treated share under",
+            "A unit that was almost never, or almost always, treated stays that way under every "
+            "rule, since the data cannot show the alternative. 0 turns this off.",
+            step=0.01,
+        )
+    with right:
+        number_setting(
+            session,
+            "propensity.clip",
+            "Keep chances this far from 0 and 1",
+            "Clipping. It stops one unlikely row from carrying the estimate.",
+            step=0.005,
+        )
+        number_setting(
+            session,
+            "propensity.ridge",
+            "Shrink the coefficients by",
+            "A ridge penalty, for covariates that repeat each other or predict treatment "
+            "perfectly. Try 1.",
+            step=0.5,
+        )
+
+
+def show_order_settings(session: Session) -> None:
+    left, right = st.expander("Test settings", icon=_ICON).columns(2)
+    with left:
+        _choose_order(session)
+        choose_setting(
+            session,
+            "estimator.pairs",
+            "Pairs that may interact",
+            {
+                "any": "Any pair in the neighbourhood",
+                "with_self": "Only pairs with the unit itself",
+            },
+            "At order 2. Fewer pairs assume more, and give narrower intervals.",
+        )
+        number_setting(
+            session,
+            "order_test.base_order",
+            "Order to start from",
+            "The test compares this order with the next.",
+            step=1,
+        )
+    with right:
+        for name, label, explanation, step in (
+            ("alpha", "Significance level", "Alpha. It is divided among the steps.", 0.01),
+            ("candidates", "Candidate rules", "Random rules to compare the orders on.", 100),
+            ("draws", "Bootstrap draws", "More draws give a steadier p-value.", 100),
+        ):
+            number_setting(session, f"order_test.{name}", label, explanation, step)
+
+
+def _choose_order(session: Session) -> None:
+    """'test', one order for every step, or a list with one for each."""
+    order = session.get("estimator.order", "test")
+    steps = min(max(session.get("policy.horizons") or [4]), MAX_HORIZON)
+    modes = {"Let the test choose": "test", "Fix it": 1, "Fix it for each step": [1] * steps}
+    st.session_state["order-mode"] = next(
+        name for name, example in modes.items() if isinstance(order, type(example))
+    )
+
+    def change_mode() -> None:
+        changes: dict[str, Any] = {"estimator.order": modes[st.session_state["order-mode"]]}
+        if isinstance(changes["estimator.order"], list):
+            changes["estimator.carryover"] = "product"
+        session.change(changes)
+
+    st.selectbox(
+        "Order",
+        list(modes),
+        key="order-mode",
+        on_change=change_mode,
+        help="How many units' treatments may act together. At order 1 their effects add up. "
+        "An order for each step needs carryover by product, and sets it.",
+    )
+    if isinstance(order, int):
+        st.number_input("Fixed order", min_value=1, step=1, **session.bind("estimator.order"))
+    elif isinstance(order, list):
+        keys = [f"order-step:{step}" for step in range(len(order))]
+        row = st.container(horizontal=True)
+        for step, (key, value) in enumerate(zip(keys, order, strict=True), 1):
+            st.session_state[key] = value
+            row.number_input(
+                f"Step {step}",
+                min_value=1,
+                key=key,
+                on_change=lambda: session.change(
+                    {"estimator.order": [st.session_state[each] for each in keys]}
+                ),
+                width=90,
+            )
+
+
+def show_policy_settings(session: Session) -> None:
+    words = Words.of(session.dataset().panel)
+    left, right = st.expander("Rule and method settings", icon=_ICON).columns(2, gap="medium")
+    with left:
+        _rule_settings(session)
+    with right:
+        _method_settings(session, words)
+
+
+def _rule_settings(session: Session) -> None:
+    choose_setting(
+        session,
+        "policy.kind",
+        "Kind of rule",
+        _KINDS,
+        "A score adds up the covariates with weights. A tree asks one or two yes/no questions. "
+        "The exact score is found by integer programming, which is slower.",
+    )
+    kind = session.get("policy.kind", "linear")
+    if kind == "tree":
+        depths = {1: "One question", 2: "Two questions"}
+        choose_setting(session, "policy.depth", "Size of the tree", depths, "The tree's depth.")
+        number_setting(session, "policy.bins", "Cut points to try", "Bins for each covariate.", 1)
+    elif kind == "exact_linear":
+        limit = "The search then stops, and reports how far from the best it may be."
+        number_setting(session, "policy.time_limit", "Seconds for each search", limit, 5)
+    else:
+        starts = "More starts are less likely to miss the best rule."
+        number_setting(session, "policy.starts", "Starting points of the search", starts, 1)
+        sharpness = "How steeply the chance of treatment rises with the score during the search."
+        number_setting(session, "policy.sharpness", "Sharpness", sharpness, 1)
+    if kind == "linear" or session.get("policy.stochastic"):
+        switch_setting(
+            session,
+            "policy.stochastic",
+            "Give chances, not yes or no",
+            "A stochastic rule treats each unit by lot, with a probability.",
+        )
+    switch_setting(
+        session,
+        "validation.held_out",
+        "Judge the rule on periods it has not seen",
+        "The held-out estimate. Without it every figure is in sample, and optimistic.",
+    )
+    number_setting(session, "seed", "Random seed", "One seed always gives one result.", 1)
+
+
+def _method_settings(session: Session, words: Words) -> None:
+    choose_setting(
+        session,
+        "estimator.method",
+        "Method",
+        _METHODS,
+        "The estimator. The default subtracts a forecast of each unit's outcome, which removes "
+        "much noise. The others are those of the paper.",
+    )
+    choose_setting(
+        session,
+        "estimator.spillover",
+        "How far the effect can spread",
+        {
+            None: "The method's default",
+            "own": f"Only within the {words.unit}",
+            "neighbours": f"To nearby {words.units}",
+            "all": f"To every {words.unit}",
+        },
+        "Spillover. A wider spread assumes less, and gives wider intervals.",
+    )
+    reach = "Reach. It applies when the effect spreads to nearby units."
+    number_setting(session, "estimator.reach", "Borders that it can cross", reach, 1)
+    choose_setting(
+        session,
+        "estimator.carryover",
+        f"How effects combine across {words.periods}",
+        {
+            None: "The method's default",
+            "paths": f"Within each {words.unit} (paths)",
+            "product": f"Across all {words.units} (product)",
+        },
+        "Carryover. The product assumes less, but its intervals grow very fast with the horizon.",
+    )
+    choose_setting(
+        session,
+        "estimator.outcome",
+        "Outcome over a horizon",
+        {"cumulative": f"The total of all {words.periods}", "final": f"The last {words.period}"},
+        "Cumulative or final.",
+    )

@@ -1,0 +1,102 @@
+"""Controls that several pages share: choices of view, and widgets tied to a setting."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import streamlit as st
+
+from spatpolicy_core.presentation.text import counted, escape_markdown
+from spatpolicy_core.settings import Settings
+
+if TYPE_CHECKING:
+    from pages.components.session import Session
+    from spatpolicy_core.result import Result
+
+Choice = TypeVar("Choice")
+
+ALL_HORIZONS = 0
+
+
+def pick_one(label: str, names: Mapping[Choice, str], key: str) -> Choice:
+    """A choice of view that survives a change of page. The first is the default."""
+    options = list(names)
+    if len(options) == 1:
+        return options[0]
+    if st.session_state.get(key) not in names:
+        st.session_state[key] = options[0]
+    st.segmented_control(
+        label,
+        options,
+        format_func=lambda option: escape_markdown(names[option]),
+        required=True,
+        key=key,
+        persist_state="session",
+    )
+    return st.session_state[key]
+
+
+def pick_horizon(session: Session, result: Result, allow_all: bool = False) -> int:
+    """A horizon, or ``ALL_HORIZONS``."""
+    period = result.dataset.panel.period_word
+    names = {horizon: counted(horizon, period) for horizon in result.settings.policy.horizons}
+    if allow_all and len(names) > 1:
+        names[ALL_HORIZONS] = "All"
+    return pick_one("Follow the rule for", names, key=f"horizon:{allow_all}:{session.key}")
+
+
+def _field(path: str) -> Any:
+    """The study file's own definition of a setting, so that no default or limit is repeated."""
+    model: Any = Settings
+    for name in path.split("."):
+        field = model.model_fields[name]
+        model = field.annotation
+    return field
+
+
+def choose_setting(
+    session: Session, path: str, label: str, names: Mapping[Any, str], explanation: str
+) -> None:
+    default = _field(path).default
+    if None in names:
+        # A selectbox reads None as "nothing chosen", so the unset state is its placeholder.
+        unset: dict[str, Any] = {"index": None, "placeholder": names[None]}
+    else:
+        unset = {}
+    options = [option for option in names if option is not None]
+    if (current := session.get(path, default)) not in names:
+        options.append(current)
+    st.selectbox(
+        label,
+        options,
+        format_func=lambda option: names.get(option, str(option)),
+        help=explanation,
+        **unset,
+        **session.bind(path, default),
+    )
+
+
+def number_setting(session: Session, path: str, label: str, explanation: str, step: float) -> None:
+    field = _field(path)
+    kind = type(field.default)
+    limits = {
+        name: getattr(limit, name)
+        for limit in field.metadata
+        for name in ("ge", "gt", "le", "lt")
+        if hasattr(limit, name)
+    }
+    low, high = limits.get("ge", limits.get("gt")), limits.get("le", limits.get("lt"))
+    st.number_input(
+        label,
+        min_value=None if low is None else kind(low),
+        max_value=None if high is None else kind(high),
+        step=kind(step),
+        format="%g" if kind is float else None,
+        help=explanation,
+        **session.bind(path, field.default),
+    )
+
+
+def switch_setting(session: Session, path: str, label: str, explanation: str) -> None:
+    st.toggle(label, help=explanation, **session.bind(path, _field(path).default))

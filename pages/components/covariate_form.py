@@ -1,0 +1,161 @@
+"""The fields that describe one covariate, of any kind."""
+
+from __future__ import annotations
+
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import streamlit as st
+
+from spatpolicy_core.assignment.covariates import MAX_LEVELS
+from spatpolicy_core.inputs.names import find_name
+from spatpolicy_core.presentation.sentences import Words
+from spatpolicy_core.presentation.text import capitalised
+from spatpolicy_core.settings import Covariate
+
+if TYPE_CHECKING:
+    from spatpolicy_core.inputs.panel import Dataset, Panel
+
+Fields = dict[str, Any]
+
+_KINDS = {
+    "column": "A column",
+    "product": "Two multiplied",
+    "spline": "A smooth trend over time",
+    "between": "A stretch of time",
+}
+_SUMMARIES = {"mean": "Average", "sum": "Total", "max": "Highest", "min": "Lowest"}
+_TRANSFORMS = {
+    "none": "As it is",
+    "log1p": "log(1 + x), for skewed counts",
+    "log": "Logarithm",
+    "sqrt": "Square root",
+    "square": "Square",
+    "positive": "Any or none",
+}
+_MISSING = {
+    "refuse": "Stop and tell me",
+    "zero": "Count as zero",
+    "indicator": "Zero, with a marker",
+}
+
+
+def ask_covariate(dataset: Dataset, start: Covariate | None, key: str, trends: bool) -> Fields:
+    """The covariate as the study file holds it. ``start`` fills the fields in."""
+    kinds = {kind: name for kind, name in _KINDS.items() if trends or kind != "spline"}
+    given = next((kind for kind in kinds if getattr(start, kind, None) is not None), "column")
+    kind = _choose(st, "Kind", kinds, given, f"{key}:kind")
+    if kind == "column":
+        return _ask_column(dataset, start if given == "column" else None, key)
+    if kind == "between":
+        return {"between": _ask_range(dataset.panel, start.between if start else None, key)}
+    if kind == "spline":
+        terms = st.number_input(
+            "How many bends it may have",
+            min_value=1,
+            max_value=30,
+            value=(start and start.spline) or 3,
+            key=f"{key}:spline",
+            help="The number of spline terms. 1 is a straight line.",
+        )
+        return {"spline": terms}
+    factors = []
+    for position, factor in enumerate((start and start.product) or (None, None)):
+        with st.container(border=True):
+            st.caption(("Multiply this", "by this")[position])
+            factors.append(ask_covariate(dataset, factor, f"{key}:{position}", trends))
+    return {"product": factors}
+
+
+def _choose(
+    place: Any, label: str, names: dict[str, str], value: str, key: str, **options: Any
+) -> str:
+    index = list(names).index(value) if value in names else 0
+    return place.selectbox(label, list(names), index, format_func=names.get, key=key, **options)
+
+
+def _ask_column(dataset: Dataset, start: Covariate | None, key: str) -> Fields:
+    panel, words = dataset.panel, Words.of(dataset.panel)
+    names = {name: name for name in panel.columns}
+    given = find_name(start.column, names) if start and start.column else None
+    first, second, third = st.columns(3)
+    column = _choose(first, "Column", names, given or "", f"{key}:column")
+    start = start or Covariate(column=column)
+    # This period's treatment and outcome are not known when the treatment is chosen.
+    earliest = int(column in (panel.treatment_name, panel.outcome_name))
+    lag = second.number_input(
+        f"{capitalised(words.periods)} back",
+        min_value=earliest,
+        value=max(start.lag, earliest),
+        key=f"{key}:lag:{earliest}",
+        help="The lag. 0 is the same period, which is right only for what is known before the "
+        "treatment is chosen.",
+    )
+    window = third.number_input(
+        f"Over how many {words.periods}",
+        min_value=1,
+        value=start.window,
+        key=f"{key}:window",
+        help="The window. 1 back over 4 is the four periods before this one.",
+    )
+    whose = {
+        "own": f"The {words.unit} itself",
+        "neighbours": "Average of its neighbours",
+        "others": f"Average of all other {words.units}",
+    }
+    if dataset.neighbours is None:
+        del whose["neighbours"]
+    first, second, third = st.columns(3)
+    fields: Fields = {
+        "column": column,
+        "lag": lag,
+        "window": window,
+        "over": _choose(first, "Whose value", whose, start.over, f"{key}:over"),
+        "transform": _choose(second, "Scale", _TRANSFORMS, start.transform, f"{key}:transform"),
+    }
+    if window > 1:
+        fields["summary"] = _choose(third, "Summary", _SUMMARIES, start.summary, f"{key}:summary")
+    if start.missing != "refuse" or pd.isna(panel.columns[column]).any():
+        fields["missing"] = _choose(st, "Blank cells", _MISSING, start.missing, f"{key}:missing")
+    return fields | _ask_categories(panel, column, start if column == given else None, key)
+
+
+def _ask_categories(panel: Panel, column: str, start: Covariate | None, key: str) -> Fields:
+    fields: Fields = {}
+    chosen = list((start and start.levels) or ())
+    if panel.columns[column].dtype.kind == "f":
+        fields["category"] = st.checkbox(
+            "Its numbers are codes for categories",
+            value=bool((start and start.category) or chosen),
+            key=f"{key}:category",
+        )
+        if not fields["category"]:
+            return fields
+    held = pd.Series(panel.columns[column].ravel()).dropna().drop_duplicates().sort_values()
+    names = [each if isinstance(each, str) else f"{each:.15g}" for each in held.head(MAX_LEVELS)]
+    levels = st.multiselect(
+        "Categories that get a yes/no term",
+        list(dict.fromkeys([*names, *chosen])),
+        default=chosen,
+        key=f"{key}:levels:{column}",
+        placeholder="All but the first",
+    )
+    return {**fields, "levels": levels or None}
+
+
+def _ask_range(panel: Panel, start: tuple[Any, Any] | None, key: str) -> list[Any]:
+    periods, places = panel.periods, zip(st.columns(2), ("From", "To"), strict=True)
+    ends = start or (periods[0], periods[len(periods) // 2])
+    if not isinstance(periods, pd.DatetimeIndex):
+        ends = ends if isinstance(ends[0], Integral) else (periods[0], periods[-1])
+        return [
+            place.number_input(label, value=int(end), key=f"{key}:{label}")
+            for (place, label), end in zip(places, ends, strict=True)
+        ]
+    dates = [pd.Timestamp(end).date() for end in ends]
+    limits = min(*dates, periods[0].date()), max(*dates, periods[-1].date())
+    return [
+        place.date_input(label, date, *limits, key=f"{key}:{label}").isoformat()
+        for (place, label), date in zip(places, dates, strict=True)
+    ]

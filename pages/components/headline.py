@@ -1,0 +1,86 @@
+"""The finding, with every failed check beside it and its remedy one click away."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import streamlit as st
+
+from pages.components import jobs, messages
+from pages.components.charts import show_heading, show_text
+from spatpolicy_core.presentation.sentences import (
+    BASIS_LABELS,
+    Words,
+    finding,
+    per_what,
+    short_finding,
+)
+from spatpolicy_core.presentation.sentences_pages import checks_finding, estimate_line
+from spatpolicy_core.presentation.text import escape_markdown, interval, number, percent
+from spatpolicy_core.study import Study
+
+if TYPE_CHECKING:
+    from pages.components.session import Session
+    from spatpolicy_core.checks.base import Check
+    from spatpolicy_core.result import Result
+
+HELD_OUT_HELP = (
+    "Held out: each stretch of time is scored with a rule that was learned only from earlier "
+    "periods. It is what someone who had used this tool at the time would have gained."
+)
+
+
+def show_headline(session: Session, result: Result, horizon: int | None = None) -> None:
+    show_heading(short_finding(result, horizon))
+    show_text(finding(result, horizon))
+    show_failed_checks(session, all_checks(session, result))
+
+
+def show_headline_line(session: Session, result: Result | None, horizon: int | None = None) -> None:
+    """One line, for the pages that answer another question. Nothing without a result."""
+    if result is None:
+        return
+    checks = all_checks(session, result)
+    colour = "orange" if any(check.verdict == "fail" for check in checks) else "gray"
+    line = escape_markdown(estimate_line(result, horizon))
+    st.caption(f"{line} :{colour}-badge[{checks_finding(checks)}]", help=HELD_OUT_HELP)
+
+
+def all_checks(session: Session, result: Result) -> list[Check]:
+    """The quick checks, and the slow ones that have been run."""
+    study = session.study()
+    slow = [jobs.peek(session, check, study) for check in (Study.placebo, Study.sensitivity)]
+    return [*result.check_results, *filter(None, slow)]
+
+
+def show_failed_checks(session: Session, checks: Sequence[Check]) -> None:
+    for check in checks:
+        if check.verdict == "fail":
+            title, sentence = escape_markdown(check.title), escape_markdown(check.sentence)
+            st.warning(f"**Failed check: {title}.** {sentence}", icon=":material/warning:")
+            messages.show_remedies(session, [check.remedy] if check.remedy else [])
+
+
+def show_key_figures(result: Result, horizon: int | None = None) -> None:
+    row, words = result.headline(horizon), Words.of(result.dataset.panel)
+    per = per_what(result, int(row["horizon"]))
+    outcome, treatment = escape_markdown(words.outcome), escape_markdown(words.treatment)
+    figures = [
+        (f"Observed {outcome}", number(row["observed"]), per, None),
+        (
+            f"Change, {BASIS_LABELS[result.basis].lower()}",
+            number(row["change"], signed=True),
+            f"95%: {interval(row['ci_low'], row['ci_high'])}",
+            HELD_OUT_HELP,
+        ),
+        (
+            f"Share with {treatment}",
+            percent(row["treated_policy"]),
+            f"by the rule; it was {percent(row['treated_observed'])}",
+            None,
+        ),
+    ]
+    with st.container(horizontal=True):
+        for label, value, remark, explanation in figures:
+            st.metric(label, value, delta_description=remark, help=explanation, border=True)

@@ -1,0 +1,57 @@
+"""The Overview's choice of study, and its pointers to the other pages."""
+
+from __future__ import annotations
+
+import streamlit as st
+
+from pages.components import messages
+from pages.components.charts import show_caption, show_label
+from pages.components.session import Session
+from pages.components.study_picker import pick_saved_study
+from spatpolicy_core.examples import DEFAULT, EXAMPLES
+from spatpolicy_core.presentation.text import escape_markdown
+
+_NEXT_STEPS = (
+    ("pages/5_Policy.py", "What is the rule?", "Read it in words, and see longer horizons."),
+    ("pages/7_Checks.py", "Can I trust it?", "Read each check, and run a placebo."),
+    ("pages/8_Decide.py", "Where next?", "Set a budget, and get the list and the report."),
+)
+
+
+def show_study_bar(session: Session) -> None:
+    """Which study is open, and the ways to open another."""
+    simulated = session.get("title") == EXAMPLES[DEFAULT].title
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.markdown(
+            (":violet-badge[Simulated data] " if simulated else "") + escape_markdown(session.name),
+            help=escape_markdown(session.get("description", "")) or None,
+            width="stretch",
+        )
+        # Keyed by the study, so that it closes once another one is open.
+        with st.popover("Open another study", key=f"open:{session.key}"):
+            wanted = _pick_example()
+            show_label("Saved studies")
+            pick_saved_study(session)
+        if st.button("Use your own data", icon=":material/upload:"):
+            st.switch_page("pages/1_Data.py")
+    if wanted:
+        with messages.guard(session, stop=False), st.spinner("Preparing the example"):
+            session.open_example(wanted)
+            st.rerun()
+
+
+def _pick_example() -> str | None:
+    wanted = None
+    for name, example in EXAMPLES.items():
+        show_label(example.title)
+        show_caption(example.description)
+        label = "Download and open" if example.needs_download else "Open the example"
+        if st.button(label, key=f"example:{name}"):
+            wanted = name
+    return wanted
+
+
+def show_next_steps() -> None:
+    for column, (page, question, answer) in zip(st.columns(3), _NEXT_STEPS, strict=True):
+        column.page_link(page, label=f"**{question}**", icon=":material/arrow_forward:")
+        column.caption(answer)

@@ -1,0 +1,104 @@
+"""The three parts of the Policy page."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import streamlit as st
+from spatpolicy_core.presentation.decision_figures import tree_figure
+
+from pages.components import jobs
+from pages.components.charts import (
+    show_caption,
+    show_chart,
+    show_heading,
+    show_label,
+    show_table,
+    show_text,
+)
+from pages.components.controls import pick_one
+from spatpolicy_core.errors import SpatpolicyError
+from spatpolicy_core.learning.trees import TreeRule
+from spatpolicy_core.presentation.figures_values import value_figure
+from spatpolicy_core.presentation.result_tables import (
+    methods_table,
+    values_table,
+    with_plain_headings,
+)
+from spatpolicy_core.presentation.rule_words import Vocabulary, limits_in_words, policy_in_words
+from spatpolicy_core.presentation.sentences import BASIS_LABELS, Words
+from spatpolicy_core.presentation.sentences_pages import checks_finding, width_comparison
+from spatpolicy_core.study import Study
+
+if TYPE_CHECKING:
+    from pages.components.session import Session
+    from spatpolicy_core.result import Result
+
+_MOST_ROWS_UNASKED = 100_000
+
+
+def show_rule(result: Result, horizon: int) -> None:
+    words = Words.of(result.dataset.panel)
+    rules = result.policies[horizon].rules
+    with st.container(border=True):
+        show_label("The rule")
+        for step, paragraph in enumerate(policy_in_words(result, horizon)):
+            show_text(paragraph)
+            if step < len(rules) and isinstance(rule := rules[step], TreeRule):
+                figure = tree_figure(rule, Vocabulary.of(result))
+                show_chart(figure, f"The tree of step {step + 1}", key=f"tree:{step}")
+        show_caption(
+            f"{limits_in_words(result)} This is the final rule, fitted on all {words.periods}."
+        )
+        with st.expander("Coefficients and shares treated", type="compact"):
+            for table, name in ((result.steps, "Steps"), (result.coefficients, "Coefficients")):
+                rows = table[table["horizon"] == horizon].drop(columns="horizon")
+                if len(rows):
+                    show_table(with_plain_headings(rows.dropna(axis=1, how="all")), name)
+
+
+def show_values(result: Result) -> None:
+    words = Words.of(result.dataset.panel)
+    show_heading("What the rule is worth at each horizon")
+    levels = pick_one("Show", {False: "Change", True: "Level"}, key="value-levels")
+    show_chart(value_figure(result, levels), f"{words.outcome} by horizon")
+    show_caption(
+        f"Lines are 95% intervals for the change. Quote the held-out figure: in sample, the rule "
+        f"is scored on the very {words.periods} that it was fitted to, which flatters it."
+    )
+    show_table(values_table(result), "Estimates by horizon")
+
+
+def show_methods(session: Session, result: Result) -> None:
+    is_default = result.estimator.method == "augmented"
+    other_name = "published" if is_default else "default"
+    show_heading("The default beside the published method")
+    try:
+        counterpart = session.study().counterpart()
+    except SpatpolicyError as error:
+        show_text(f"The {other_name} method cannot run with these settings. {error}")
+        return
+    quick = result.dataset.panel.outcome.size <= _MOST_ROWS_UNASKED
+    label = f"Run the {other_name} method"
+    other = jobs.compute(session, label, Study.run, counterpart, start=quick)
+    if other is None:
+        return
+    default, published = (result, other) if is_default else (other, result)
+    show_text(
+        f"{width_comparison(default, published)} Each method learns its own rule. The default "
+        "gains precision by removing trends and by assuming how far effects spread."
+    )
+    named = {"Default": default, f"Published ({published.estimator.method})": published}
+    for column, (name, each) in zip(st.columns(2, gap="medium"), named.items(), strict=True):
+        with column:
+            show_label(name)
+            show_chart(value_figure(each), f"{name}: change by horizon", key=f"method:{name}")
+            failed = [check.title for check in each.check_results if check.verdict == "fail"]
+            show_caption(
+                checks_finding(each.check_results) + (": " if failed else ".") + "; ".join(failed)
+            )
+    show_table(methods_table(named), "The two methods by horizon")
+    show_caption(
+        f"{BASIS_LABELS[result.basis]}: the change and its 95% interval. "
+        "The two charts have their own scales."
+    )

@@ -1,0 +1,61 @@
+"""A result's maps, or the ranked plots that stand in for them without boundaries."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Literal
+
+import streamlit as st
+
+from pages.components.charts import show_caption, show_chart, show_label
+from pages.components.unit_map import show_map
+from spatpolicy_core.presentation import figures_areas
+from spatpolicy_core.presentation.maps_outlines import outlines_of
+from spatpolicy_core.presentation.maps_result import outcome_shading, treatment_shading
+from spatpolicy_core.presentation.sentences import BASIS_LABELS, Words
+from spatpolicy_core.presentation.text import counted
+
+if TYPE_CHECKING:
+    from spatpolicy_core.result import Result
+
+Quantity = Literal["treatment", "outcome"]
+
+_SHADINGS = {"treatment": treatment_shading, "outcome": outcome_shading}
+_RANKED = {"treatment": figures_areas.ranked_treatment, "outcome": figures_areas.ranked_intervals}
+
+
+def show_changes(
+    result: Result, panels: list[tuple[Quantity, int]], basis: str | None = None, **options: Any
+) -> None:
+    """Two to a row, one for each quantity and horizon. ``options`` are those of ``show_map``."""
+    outlines, words = outlines_of(result.dataset), Words.of(result.dataset.panel)
+    several_horizons = len({horizon for _, horizon in panels}) > 1
+    for first in range(0, len(panels), 2):
+        row = zip(st.columns(2, gap="medium"), panels[first : first + 2], strict=False)
+        for position, (column, (quantity, horizon)) in enumerate(row, first):
+            shading = _SHADINGS[quantity](result, horizon, basis)
+            with column:
+                if several_horizons:
+                    st.badge(counted(horizon, words.period), color="gray")
+                if outlines:
+                    show_map(outlines, shading, key=f"map-{position}", **options)
+                else:
+                    show_label(shading.title)
+                    figure = _RANKED[quantity](result, horizon, basis)
+                    show_chart(figure, shading.title, key=f"ranked-{position}")
+    show_caption(f"{BASIS_LABELS[basis or result.basis]}. {_what_is_left_out(result, words)}")
+
+
+def _what_is_left_out(result: Result, words: Words) -> str:
+    outlines, units = outlines_of(result.dataset), result.dataset.panel.units
+    if outlines is None:
+        shown = min(len(units), figures_areas.MOST_UNITS)
+        return (
+            f"There are no boundaries, so up to {shown} {words.units} with the largest changes are "
+            "ranked. Lines are 95% intervals, and a paler point could be zero."
+        )
+    borders = f"Grey lines are {words.group} borders. " if outlines.group_borders else ""
+    missing = sum(not outlines.parts.get(unit) for unit in units)
+    unmapped = (
+        f" Not drawn, for want of a shape: {counted(missing, words.unit)}." if missing else ""
+    )
+    return f"{borders}Point at any {words.unit} for its figures.{unmapped}"

@@ -1,0 +1,90 @@
+"""A result's tables with plain headings, for people to read."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from spatpolicy_core.presentation.maps_result import area_intervals, area_rows, area_verdicts
+from spatpolicy_core.presentation.sentences import BASIS_LABELS, Words, relative_change
+from spatpolicy_core.presentation.sentences_pages import p_value
+from spatpolicy_core.presentation.text import capitalised, counted, interval, number, percent
+
+if TYPE_CHECKING:
+    from spatpolicy_core.result import Result
+
+
+def values_table(result: Result) -> pd.DataFrame:
+    """Every horizon, held out first."""
+    period = result.dataset.panel.period_word
+    return pd.DataFrame(
+        {
+            "Basis": BASIS_LABELS[row["basis"]],
+            "Horizon": counted(row["horizon"], period),
+            "Observed": number(row["observed"]),
+            "By the rule": number(row["value"]),
+            "Change": number(row["change"], signed=True),
+            "95% interval": interval(row["ci_low"], row["ci_high"]),
+            "Change (%)": percent(relative_change(row), signed=True),
+            "Treated": f"{percent(row['treated_observed'])} → {percent(row['treated_policy'])}",
+        }
+        for _, row in result.values.sort_values(["basis", "horizon"]).iterrows()
+    )
+
+
+def methods_table(results: Mapping[str, Result]) -> pd.DataFrame:
+    """The headline of each named result, side by side for every horizon."""
+    first = next(iter(results.values()))
+    horizons = first.settings.policy.horizons
+    columns = {"Horizon": [counted(each, first.dataset.panel.period_word) for each in horizons]}
+    for name, result in results.items():
+        rows = [result.headline(horizon) for horizon in horizons]
+        columns[name] = [
+            f"{number(row['change'], signed=True)}  ({interval(row['ci_low'], row['ci_high'])})"
+            for row in rows
+        ]
+    return pd.DataFrame(columns)
+
+
+def areas_table(result: Result, area: str, horizon: int, basis: str | None = None) -> pd.DataFrame:
+    """Each 'unit' or 'group', best change first. Numbers stay numbers, so that columns sort."""
+    words = Words.of(result.dataset.panel)
+    rows = area_rows(result, area, horizon, basis)
+    rows = rows.sort_values("change", ascending=result.settings.policy.goal == "minimize")
+    names = {"unit": words.unit, "group": words.group}
+    columns: dict[str, object] = {capitalised(names[area]): rows.index}
+    if area == "unit" and result.dataset.panel.groups:
+        columns[f"In {words.group}"] = rows["group"]
+    columns |= {
+        "Observed": rows["observed"],
+        "Change": rows["change"].where(rows["status"] == "estimated"),
+        "Verdict": area_verdicts(rows),
+        "95% interval": area_intervals(rows),
+        "Simultaneous band": area_intervals(rows, "band"),
+        "Treated (%)": 100 * rows["treated_observed"],
+        "By the rule (%)": 100 * rows["treated_policy"],
+    }
+    return pd.DataFrame(columns, index=rows.index).reset_index(drop=True)
+
+
+def with_plain_headings(table: pd.DataFrame) -> pd.DataFrame:
+    """For the technical tables: 'ci_low' becomes '95% low'."""
+    special = {"ci_low": "95% low", "ci_high": "95% high", "p_value": "p-value"}
+    return table.rename(
+        columns=lambda name: special.get(name, capitalised(str(name).replace("_", " ")))
+    )
+
+
+def order_table(result: Result) -> pd.DataFrame:
+    tests, draws = result.order_tests, result.settings.order_test.draws
+    return pd.DataFrame(
+        {
+            "Step": tests["step"],
+            "Gap (statistic)": tests["statistic"].map(number),
+            "p-value": [p_value(value, draws) for value in tests["p_value"]],
+            "Higher order if under": tests["threshold"].map(number),
+            "Chosen order": tests["order"],
+        }
+    )
