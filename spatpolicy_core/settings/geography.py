@@ -24,8 +24,6 @@ class GeographySettings(Section):
     """Confirmed matches, from a unit of the table to its name or names on the map."""
     unmatched_units: Literal["refuse", "keep"] = "refuse"
     neighbours: str | None = None
-    neighbour_rule: Literal["touch", "edge"] = "touch"
-    """'touch' counts a shared corner; 'edge' needs a stretch of border."""
     neighbour_tolerance: float = Field(default=0.0, ge=0, le=100_000)
     """Shapes this many metres apart still touch."""
     islands: Literal["keep", "nearest"] = "keep"

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import io
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
+from spatpolicy_core.inputs.geography.matching import UnitNames, match_names, unmatched_error
 from spatpolicy_core.inputs.panel import Note
 from spatpolicy_core.settings.geography import GeographySettings
 
@@ -27,16 +26,6 @@ class Geography:
     notes: tuple[Note, ...] = ()
 
 
-def read_shapes(
-    data: GeographySettings, files: Files, boundaries: GeoDataFrame | None = None
-) -> GeoDataFrame:
-    import geopandas
-
-    if boundaries is None:
-        boundaries = geopandas.read_file(io.BytesIO(files.read(str(data.boundaries))))
-    return boundaries.assign(unit=boundaries[data.boundary_key or "unit"].astype(str))
-
-
 def load_geography(
     data: GeographySettings,
     files: Files,
@@ -44,31 +33,85 @@ def load_geography(
     *,
     boundaries: GeoDataFrame | None = None,
     neighbours: pd.DataFrame | None = None,
+    left_out: Sequence[str] = (),
+    renames: Mapping[str, str] | None = None,
 ) -> Geography:
-    from scipy.sparse import csr_array
+    """Frames take the place of files. A list of neighbours takes the place of shared borders.
 
-    shapes = None
+    ``left_out`` are units that the user dropped, and ``renames`` maps old names to new ones.
+    """
+    known = UnitNames(units, [unit for unit in left_out if unit not in units], renames or {})
+    is_listed = neighbours is not None or bool(data.neighbours)
+    drawn = Geography()
     if boundaries is not None or data.boundaries:
-        shapes = read_shapes(data, files, boundaries)[["unit", "geometry"]]
-        shapes = shapes[shapes["unit"].isin(units)].sort_values("unit", ignore_index=True)
-    if neighbours is None and data.neighbours:
-        neighbours = pd.read_csv(io.BytesIO(files.read(data.neighbours)), dtype=str)
-    if neighbours is not None:
-        ends = [neighbours[column].astype(str) for column in ("unit", "neighbour")]
-    elif shapes is not None:
-        ends = [
-            shapes["unit"].iloc[end] for end in shapes.sindex.query(shapes.geometry, "intersects")
-        ]
-    else:
-        return Geography()
-    first, second = (pd.Index(units).get_indexer(end) for end in ends)
-    keep = (first != second) & (first >= 0) & (second >= 0)
-    links = csr_array((np.ones(keep.sum()), (first[keep], second[keep])), shape=(len(units),) * 2)
-    return Geography(shapes, ((links + links.T) > 0).astype(float))
+        drawn = _from_boundaries(data, files, known, boundaries, with_borders=not is_listed)
+    if not is_listed:
+        return drawn
+    links, notes = _from_list(data, files, known, neighbours)
+    return Geography(drawn.boundaries, links, (*drawn.notes, *notes))
+
+
+def _from_boundaries(
+    data: GeographySettings,
+    files: Files,
+    known: UnitNames,
+    frame: GeoDataFrame | None,
+    *,
+    with_borders: bool,
+) -> Geography:
+    from spatpolicy_core.inputs.geography.atlas import describe_matching, open_atlas
+    from spatpolicy_core.inputs.geography.borders import border_pairs
+    from spatpolicy_core.inputs.geography.links import describe_islands, link_matrix
+
+    atlas = open_atlas(data, files, frame, known)
+    matching = match_names(known, atlas.keys, data.boundary_matches)
+    if not matching.names or (matching.lone_units and data.unmatched_units == "refuse"):
+        raise unmatched_error(atlas.name, str(atlas.keys.name), matching, data.boundary_matches)
+    shapes, original, repairs = atlas.draw(matching.names)
+    notes = [*atlas.notes, *repairs, *describe_matching(atlas, matching)]
+    if not with_borders:
+        return Geography(shapes, None, tuple(notes))
+    drawn = list(matching.names)
+    pairs, found = border_pairs(drawn, original, shapes.geometry.to_numpy(), data)
+    links = link_matrix(pd.Index(known.units).get_indexer(drawn)[pairs], len(known.units))
+    advice = 'To link each one with a shape to the nearest unit, set islands = "nearest".'
+    found += describe_islands(links, known.units, advice if data.islands == "keep" else "")
+    return Geography(shapes, links, (*notes, *found))
+
+
+def _from_list(
+    data: GeographySettings, files: Files, known: UnitNames, table: pd.DataFrame | None
+) -> tuple[csr_array, list[Note]]:
+    from spatpolicy_core.inputs.geography.links import describe_islands, link_matrix, listed_pairs
+
+    name = "neighbours"
+    if table is None:
+        import io
+
+        name = str(data.neighbours)
+        table = pd.read_csv(io.BytesIO(files.read(name)), dtype=str, keep_default_na=False)
+    pairs, notes = listed_pairs(name, table, known, data)
+    links = link_matrix(pairs, len(known.units))
+    return links, notes + describe_islands(links, known.units, f"Add their links to '{name}'.")
+
+
+def read_shapes(
+    data: GeographySettings,
+    files: Files,
+    boundaries: GeoDataFrame | None = None,
+    units: Sequence[str] = (),
+) -> GeoDataFrame:
+    """Every shape in degrees: ``unit``, ``geometry`` and the file's fields.
+
+    A field with one of those two names gets ' field' added. ``units`` help to guess the key.
+    """
+    from spatpolicy_core.inputs.geography.atlas import all_shapes, open_atlas
+
+    return all_shapes(open_atlas(data, files, boundaries, UnitNames(units)), data)
 
 
 def display_shapes(boundaries: GeoDataFrame) -> GeoDataFrame:
-    import shapely
+    """A simplified and rounded copy, for maps only."""
+    from spatpolicy_core.inputs.geography.display import lighten
 
-    simple = boundaries.geometry.simplify(0.005).to_numpy()
-    return boundaries.set_geometry(shapely.transform(simple, lambda xy: xy.round(4)), crs=4326)
+    return boundaries.set_geometry(lighten(boundaries.geometry.to_numpy()), crs=boundaries.crs)

@@ -1,0 +1,127 @@
+"""Neighbours from shared borders. A spatial index keeps the work close to the number of links."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from spatpolicy_core.arrays import Floats
+from spatpolicy_core.errors import DataError, first_few
+from spatpolicy_core.inputs.geography.layer import Shapes
+from spatpolicy_core.inputs.panel import Note
+from spatpolicy_core.settings.geography import GeographySettings
+
+MAX_PAIRS = 3_000_000
+_METRES_IN_A_DEGREE = 111_195
+_ROUNDING = 0.01
+"""Metres. A smaller gap is an artefact of arithmetic."""
+_NEAR_MISS = 100
+
+Pairs = NDArray[np.intp]
+"""(2, links): positions of the two ends."""
+
+
+def border_pairs(
+    units: Sequence[str], original: Shapes, degrees: Shapes, data: GeographySettings
+) -> tuple[Pairs, list[Note]]:
+    """Touching is judged on the ``original`` shapes, because conversion can open hairline gaps."""
+    tolerance = max(data.neighbour_tolerance, _ROUNDING)
+    reach = max(tolerance, _NEAR_MISS)
+    pairs = _nearby_pairs(degrees, reach)
+    shapely.prepare(original)
+    touching = shapely.intersects(original[pairs[0]], original[pairs[1]])
+    shapely.destroy_prepared(original)
+    apart = pairs[:, ~touching]
+    gaps = _gaps(degrees, apart, reach)
+    linked = np.hstack([pairs[:, touching], apart[:, gaps <= tolerance]])
+
+    def describe(chosen: Pairs) -> str:
+        names = first_few((f"{units[a]} – {units[b]}" for a, b in chosen.T), 3)
+        return f"({chosen.shape[1]:,}): {names}."
+
+    notes = []
+    if (bridged := apart[:, (gaps > _ROUNDING) & (gaps <= tolerance)]).size:
+        text = f"Pairs up to {tolerance:,g} m apart were counted as neighbours {describe(bridged)}"
+        notes.append(Note("repair", text))
+    if (
+        not data.neighbour_tolerance
+        and (missed := apart[:, (gaps > tolerance) & (gaps <= reach)]).size
+    ):
+        text = (
+            f"Pairs within {reach} m that do not touch are not neighbours {describe(missed)} "
+            "If the borders are drawn loosely, set 'neighbour_tolerance'."
+        )
+        notes.append(Note("warning", text))
+    if data.islands == "nearest" and (ferries := _nearest_to_islands(degrees, linked)).size:
+        notes.append(Note("repair", f"Islands were linked to the nearest unit {describe(ferries)}"))
+        linked = np.hstack([linked, ferries])
+    return linked, notes
+
+
+def _east_west_scale(latitude: Any) -> Any:
+    """How much shorter a degree of longitude is than one of latitude."""
+    return np.maximum(np.cos(np.radians(latitude)), 0.01)
+
+
+def _widest_degrees(shapes: Shapes, metres: float) -> Floats:
+    furthest = np.abs(shapely.bounds(shapes)[:, [1, 3]]).max(axis=1)
+    return metres / _METRES_IN_A_DEGREE / _east_west_scale(furthest)
+
+
+def _nearby_pairs(shapes: Shapes, metres: float) -> Pairs:
+    """Pairs whose bounding boxes come within the distance, each once."""
+    margins = _widest_degrees(shapes, metres)[:, None] * (-1, -1, 1, 1)
+    boxes = shapely.box(*(shapely.bounds(shapes) + margins).T)
+    tree, found, count = shapely.STRtree(shapes), [], 0
+    step = max(1, MAX_PAIRS // len(shapes))
+    for start in range(0, len(shapes), step):
+        pairs = tree.query(boxes[start : start + step]) + np.array([[start], [0]])
+        found.append(pairs[:, pairs[0] < pairs[1]])
+        if (count := count + found[-1].shape[1]) > MAX_PAIRS:
+            raise DataError(
+                f"More than {MAX_PAIRS:,} pairs of shapes overlap or lie close together. "
+                "Lower 'neighbour_tolerance', or give a 'neighbours' file."
+            )
+    pairs = np.hstack(found)
+    return pairs[:, np.lexsort(pairs[::-1])]
+
+
+def _gaps(shapes: Shapes, pairs: Pairs, reach: float) -> Floats:
+    """Metres between each pair, or infinity where that is surely beyond ``reach``."""
+    first, second = shapes[pairs[0]], shapes[pairs[1]]
+    shapely.prepare(first)
+    close = shapely.dwithin(first, second, _widest_degrees(first, reach))
+    gaps = np.full(len(first), np.inf)
+    gaps[close] = _metres_apart(first[close], second[close])
+    shapely.destroy_prepared(first)
+    return gaps
+
+
+def _metres_apart(first: Shapes, second: Shapes) -> Floats:
+    """Measured in a flat frame that is true to scale where each pair comes closest."""
+    latitudes = shapely.bounds(shapely.shortest_line(first, second))[:, [1, 3]].mean(axis=1)
+
+    def flatten(shapes: Shapes) -> Shapes:
+        scales = np.repeat(_east_west_scale(latitudes), shapely.get_num_coordinates(shapes))
+        return shapely.transform(shapes, lambda xy: np.column_stack([xy[:, 0] * scales, xy[:, 1]]))
+
+    flat = flatten(first)
+    shapely.prepare(flat)
+    return shapely.length(shapely.shortest_line(flat, flatten(second))) * _METRES_IN_A_DEGREE
+
+
+def _nearest_to_islands(shapes: Shapes, linked: Pairs) -> Pairs:
+    islands = np.setdiff1d(np.arange(len(shapes)), linked)
+    tree, ferries = shapely.STRtree(shapes), set()
+    for island in islands if len(shapes) > 1 else ():
+        # The nearest in degrees bounds the search for the nearest in metres.
+        _, distance = tree.query_nearest(shapes[island], exclusive=True, return_distance=True)
+        radius = _widest_degrees(shapes[[island]], 1.01 * distance[0] * _METRES_IN_A_DEGREE)[0]
+        near = np.setdiff1d(tree.query(shapes[island], "dwithin", radius), island)
+        gaps = _metres_apart(shapes[np.full(len(near), island)], shapes[near])
+        ferries.add(tuple(sorted((island, near[gaps.argmin()]))))
+    return np.array(sorted(ferries), dtype=np.intp).reshape(-1, 2).T

@@ -1,0 +1,163 @@
+"""GeoJSON and TopoJSON, read as plain JSON so that nothing in them is ever followed."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from spatpolicy_core.arrays import Floats
+from spatpolicy_core.errors import DataError
+from spatpolicy_core.inputs import limits
+from spatpolicy_core.inputs.geography.layer import DEGREES, Layer, check_size, choose_layer, damaged
+
+_AREAS = ("Polygon", "MultiPolygon")
+_FAULTS = (
+    AttributeError,
+    LookupError,
+    OverflowError,
+    RecursionError,
+    TypeError,
+    ValueError,
+    shapely.errors.ShapelyError,
+)
+
+
+def read_json(name: str, text: str, wanted: str | None) -> Layer:
+    check_size(name, points=text.count("[") + text.count("{"))
+    try:
+        document = json.loads(text, object_hook=_compact, strict=False)
+        crs = _declared_crs(document)
+        if isinstance(document, dict) and document.get("type") == "Topology":
+            return _layer(name, _topology_features(name, document, wanted), crs)
+        return _layer(name, _features(name, document), crs or DEGREES)  # as its standard says
+    except json.JSONDecodeError as error:
+        raise DataError(
+            f"'{name}' is not valid JSON at line {error.lineno}, character {error.colno}. "
+            "It may be cut short. Download or export it again."
+        ) from None
+    except _FAULTS:
+        raise damaged(name, "GeoJSON or TopoJSON") from None
+
+
+def _compact(member: dict[str, Any]) -> Any:
+    """Turn each geometry into a shape as soon as it is parsed: lists of floats are far larger."""
+    coordinates = member.get("coordinates")
+    if member.get("type") not in _AREAS or not isinstance(coordinates, list):
+        return member
+    polygons = [coordinates] if member["type"] == "Polygon" else coordinates
+    return _area([[_points(ring) for ring in rings] for rings in polygons])
+
+
+def _points(positions: list[Any]) -> Floats:
+    if set(map(len, positions)) != {2}:  # heights, on all positions or on some
+        positions = [position[:2] for position in positions]
+    return np.array(positions, dtype=float).reshape(len(positions), 2)
+
+
+def _area(polygons: Sequence[Sequence[Floats]]) -> Any:
+    """Rings of fewer than three points enclose nothing. Shapely closes the open ones."""
+    parts = [
+        shapely.Polygon(rings[0], [hole for hole in rings[1:] if len(hole) >= 3])
+        for rings in polygons
+        if rings and len(rings[0]) >= 3
+    ]
+    return parts[0] if len(parts) == 1 else shapely.MultiPolygon(parts)
+
+
+def _features(name: str, document: Any) -> list[dict[str, Any]]:
+    if isinstance(document, dict):
+        document = [document] if "geometry" in document else document.get("features")
+    if not isinstance(document, list):
+        raise DataError(
+            f"'{name}' is JSON, but not a GeoJSON collection of features or a TopoJSON topology. "
+            "Export the boundaries as GeoJSON, with a name for each shape."
+        )
+    return document
+
+
+def _shape(geometry: Any) -> Any:
+    if isinstance(geometry, shapely.Geometry):
+        return geometry
+    if geometry and geometry.get("type") == "GeometryCollection":
+        return shapely.GeometryCollection([_shape(part) for part in geometry["geometries"]])
+    return None
+
+
+def _layer(name: str, features: list[dict[str, Any]], crs: str | None) -> Layer:
+    check_size(name, shapes=len(features))
+    rows = [_fields(feature) for feature in features]
+    limits.check_table_size(name, len(rows), len(set().union(*rows)))
+    shapes = np.array([_shape(feature.get("geometry")) for feature in features], dtype=object)
+    return Layer(pd.DataFrame(rows, dtype=object), shapes, crs)
+
+
+def _fields(feature: dict[str, Any]) -> dict[str, Any]:
+    fields = dict(feature.get("properties") or {})
+    if "id" in feature:
+        fields.setdefault("id", feature["id"])
+    return {key: value for key, value in fields.items() if isinstance(value, str | int | float)}
+
+
+def _declared_crs(document: Any) -> str | None:
+    declared = document.get("crs") if isinstance(document, dict) else None
+    if not isinstance(declared, dict):
+        return str(declared) if declared else None
+    properties = declared.get("properties") or {}
+    if "code" in properties:
+        return f"EPSG:{properties['code']}"
+    return str(properties.get("name", "a link"))
+
+
+def _topology_features(
+    name: str, topology: dict[str, Any], wanted: str | None
+) -> list[dict[str, Any]]:
+    layers = {key: item.get("geometries", [item]) for key, item in topology["objects"].items()}
+    with_areas = [key for key, items in layers.items() if any(map(_polygons_of, items))]
+    items = layers[choose_layer(name, with_areas, wanted)]
+    arcs = _arcs(topology)
+    # An arc can be used any number of times, so count before joining.
+    used = sum(len(arcs[max(index, ~index)]) for item in items for index in _arc_indices(item))
+    check_size(name, shapes=len(items), points=used)
+    return [
+        item
+        | {
+            "geometry": _area(
+                [[_ring(ring, arcs) for ring in rings] for rings in _polygons_of(item)]
+            )
+        }
+        for item in items
+    ]
+
+
+def _polygons_of(item: dict[str, Any]) -> list[list[list[int]]]:
+    kind = item.get("type")
+    if kind == "GeometryCollection":
+        return [polygon for part in item["geometries"] for polygon in _polygons_of(part)]
+    if kind not in _AREAS:
+        return []
+    return [item["arcs"]] if kind == "Polygon" else item["arcs"]
+
+
+def _arc_indices(item: dict[str, Any]) -> Iterator[int]:
+    return (index for rings in _polygons_of(item) for ring in rings for index in ring)
+
+
+def _arcs(topology: dict[str, Any]) -> list[Floats]:
+    arcs = [_points(arc) for arc in topology["arcs"]]
+    transform = topology.get("transform")
+    if not transform:
+        return arcs
+    return [
+        arc.cumsum(axis=0) * transform["scale"][:2] + transform["translate"][:2] for arc in arcs
+    ]
+
+
+def _ring(indices: list[int], arcs: list[Floats]) -> Floats:
+    """A negative index means that arc backwards. Each arc starts where the last one ended."""
+    pieces = [arcs[index] if index >= 0 else arcs[~index][::-1] for index in indices]
+    return np.concatenate([np.empty((0, 2)), *pieces[:1], *(piece[1:] for piece in pieces[1:])])

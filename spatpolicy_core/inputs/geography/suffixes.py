@@ -1,0 +1,11 @@
+"""The endings of boundary files."""
+
+from __future__ import annotations
+
+MAIN_SUFFIXES = ("geojson", "json", "topojson", "gpkg", "shp")
+PART_SUFFIXES = ("dbf", "prj", "cpg", "shx")
+"""The parts that travel with a .shp file."""
+
+
+def suffix_of(name: str) -> str:
+    return name.rpartition(".")[2].lower()
