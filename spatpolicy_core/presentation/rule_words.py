@@ -22,6 +22,8 @@ from spatpolicy_core.learning.own_rules import (
 )
 from spatpolicy_core.learning.policies import LinearRule, Rule
 from spatpolicy_core.learning.trees import Condition, TreeRule
+from spatpolicy_core.presentation.sentences import Words
+from spatpolicy_core.presentation.text import counted, listed, plural
 from spatpolicy_core.result import Result
 from spatpolicy_core.settings import PolicySettings
 
@@ -39,7 +41,7 @@ class Vocabulary:
     def of(cls, result: Result) -> Vocabulary:
         panel, policy = result.dataset.panel, result.settings.policy
         terms = readable_terms(result.dataset, policy.covariates)
-        return cls(terms, panel.unit_name, panel.period_word, policy.is_capped)
+        return cls(terms, Words.of(panel).unit, panel.period_word, policy.is_capped)
 
 
 def policy_in_words(result: Result, horizon: int | None = None) -> list[str]:
@@ -56,14 +58,14 @@ def policy_in_words(result: Result, horizon: int | None = None) -> list[str]:
 
 
 def limits_in_words(result: Result) -> str:
-    """The budget, lists and pins that stand above the rule; empty when there are none."""
+    """The budget and the lists that stand above the rule; empty when there are none."""
     policy, panel = result.settings.policy, result.dataset.panel
-    word, sentences = panel.period_word, []
+    word, unit, sentences = panel.period_word, Words.of(panel).unit, []
     if policy.budget == "observed":
-        sentences.append(f"No more are treated in a {word} than were on average.")
+        sentences.append(f"No more {plural(unit)} are treated in a {word} than were on average.")
     elif policy.budget is not None:
         share = plain_number(100 * policy.budget)
-        sentences.append(f"At most {share}% of the {len(panel.units):,} are treated in a {word}.")
+        sentences.append(f"At most {share}% of {plural(unit)} are treated in a {word}.")
     if policy.spending_cap is not None:
         cap = plain_number(policy.spending_cap, 12)
         sentences.append(f"The total of {policy.cost} in a {word} is at most {cap}.")
@@ -90,7 +92,9 @@ def rule_in_words(rule: Rule, words: Vocabulary) -> str:
             return f"Treat each {words.unit} where {describe(by, words.period)} is {side}."
         case TopRule(by, k, lowest):
             end = "lowest" if lowest else "highest"
-            return f"Treat the {k:,} with the {end} {describe(by, words.period)}."
+            return (
+                f"Treat the {counted(k, words.unit)} with the {end} {describe(by, words.period)}."
+            )
     raise NotImplementedError(f"No words for a rule of kind '{rule.kind}'.")
 
 
@@ -144,8 +148,7 @@ def _leanings(used: Sequence[tuple[float, Term]]) -> str:
     sentences = ""
     for verb, rising in (("rises", True), ("falls", False)):
         if names := [term.plain for slope, term in used if (slope > 0) == rising]:
-            listed = " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-            sentences += f" The score {verb} with {listed}."
+            sentences += f" The score {verb} with {listed(names)}."
     return sentences
 
 
