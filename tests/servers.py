@@ -1,6 +1,8 @@
 """Servers and a browser on loopback, for tests and benchmarks."""
 
+import json
 import os
+import secrets
 import shutil
 import socket
 import subprocess
@@ -12,11 +14,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import urlsplit
 
+import tomli_w
+
 ROOT = Path(__file__).resolve().parent.parent
-ROUTES = [
-    "",
-    *(path.stem.split("_", 1)[1] for path in sorted((ROOT / "pages").glob("[0-9]*_*.py"))),
-]
+_SCRIPTS = sorted((ROOT / "pages").glob("[0-9]*_*.py"))
+PAGES = ["app.py", *(f"pages/{path.name}" for path in _SCRIPTS)]
+ROUTES = ["", *(path.stem.split("_", 1)[1] for path in _SCRIPTS)]
 PATIENCE = 120
 """Seconds. Generous, because a busy machine is no fault of the app."""
 
@@ -75,6 +78,41 @@ def serve_app(folder, *options, port=None, env=None):
     command += ["--server.fileWatcherType=none", "--browser.gatherUsageStats=false", *options]
     env = {"SPATPOLICY_HOME": str(folder / "home"), **(env or {})}
     return serve(command, port, folder / "app.log", "/_stcore/health", env)
+
+
+def write_secrets(folder, app_url, provider_url):
+    path = folder / "secrets.toml"
+    auth = {
+        "redirect_uri": f"{app_url}/oauth2callback",
+        "cookie_secret": secrets.token_hex(32),
+        "client_id": "spatpolicy",
+        "client_secret": secrets.token_hex(8),
+        "server_metadata_url": f"{provider_url}/.well-known/openid-configuration",
+    }
+    path.write_text(tomli_w.dumps({"auth": auth}))
+    return path
+
+
+@contextmanager
+def serve_team(folder, people, env=None):
+    """The dashboard behind a real OpenID provider that knows these addresses."""
+    port, app_port = free_port(), free_port()
+    command = [sys.executable, "-m", "oidc_provider_mock", f"--port={port}"]
+    for email in people:
+        claims = {"sub": email, "email": email, "email_verified": True}
+        command += ["--user-claims", json.dumps(claims)]
+    with serve(command, port, folder / "provider.log", "/.well-known/openid-configuration") as idp:
+        path = write_secrets(folder, f"http://127.0.0.1:{app_port}", idp.url)
+        env = {"SPATPOLICY_ALLOW": "example.org", "NO_PROXY": "127.0.0.1", **(env or {})}
+        with serve_app(folder, f"--secrets.files={path}", port=app_port, env=env) as app:
+            yield app
+
+
+def log_in(page, url, email):
+    page.goto(url)
+    page.get_by_role("button", name="Log in").click()
+    page.get_by_role("button", name=email).click()
+    page.get_by_test_id("stApp").wait_for()
 
 
 def find_chromium():

@@ -1,44 +1,125 @@
-"""Long work as the user sees it: a button, progress, cancel, failure and retry."""
+"""Long work as the user sees it: a button, progress, time left, cancel, failure and retry."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import streamlit as st
 
 from pages.components import messages
-from spatpolicy_core.parallel import no_progress
+from spatpolicy_core.errors import SpatpolicyError
+from spatpolicy_core.presentation.text import counted, escape_markdown
+from spatpolicy_core.workspace.fingerprint import call_key
+from spatpolicy_core.workspace.job_queue import Job
 
 if TYPE_CHECKING:
     from pages.components.session import Session
 
 Value = TypeVar("Value")
 
+PATIENCE_SECONDS = 0.05
+"""How long a page waits for a job before it draws a progress bar."""
 
-def _key(function: Callable[..., Any], args: tuple[Any, ...]) -> str:
-    return f"{function.__qualname__}{[getattr(arg, 'digest', arg) for arg in args]}"
 
-
-def peek(session: Session, function: Callable[..., Value], *args: Any) -> Value | None:
-    return session.remembered.get(_key(function, args))
+@dataclass(frozen=True)
+class Request:
+    key: str
+    label: str
+    function: Callable[..., Any]
+    args: tuple[Any, ...]
 
 
 def quick(session: Session, function: Callable[..., Value], *args: Any) -> Value:
-    key = _key(function, args)
-    if key not in session.remembered:
-        session.remembered[key] = function(*args)
-    return session.remembered[key]
+    """Short work, done in the page and remembered by content for this tab alone."""
+    return session.analysis.quick(function, *args)
+
+
+def peek(session: Session, function: Callable[..., Value], *args: Any) -> Value | None:
+    """What ``compute`` would return, without drawing or starting anything."""
+    return session.analysis.value(call_key(function, *args), args)
 
 
 def compute(
     session: Session, label: str, function: Callable[..., Value], *args: Any, start: bool = False
 ) -> Value | None:
-    key = _key(function, args)
-    if key not in session.remembered:
-        slot = st.empty()
-        if start or slot.button(label, key=session.unique_key(f"start:{label}"), type="primary"):
-            with messages.guard(session, stop=False):
-                session.remembered[key] = function(*args, progress=no_progress)
-                slot.empty()
-    return session.remembered.get(key)
+    """``function(*args, progress=...)`` from a worker. None, and its controls, until it is done."""
+    return attend(session, Request(call_key(function, *args), label, function, args), start=start)
+
+
+def attend(session: Session, request: Request, *, start: bool) -> Any:
+    analysis = session.analysis
+
+    def submit() -> Job:
+        return analysis.submit(request.key, request.label, request.function, request.args)
+
+    job = analysis.job(request.key)
+    if start and job is None and analysis.value(request.key, request.args) is None:
+        with messages.guard(session, stop=False):
+            job = submit()
+    if job and not job.ended.wait(PATIENCE_SECONDS):
+        with st.container(key=session.unique_key("job-progress")):
+            _watch(session, [job], session.unique_key("page"))
+        return None
+    value = analysis.value(request.key, request.args)
+    if value is None:
+        _offer(session, request.label, job, submit)
+    elif job and job.save_error:
+        st.warning(f"This result is not saved. {escape_markdown(job.save_error)}")
+    return value
+
+
+def show_active(session: Session) -> None:
+    """All of this person's jobs, whichever page or tab began them."""
+    everything = session.service.queue.jobs_of(session.store.person)
+    if active := [job for job in everything if not job.ended.is_set()]:
+        st.caption("Work in progress")
+        _watch(session, active, "sidebar")
+
+
+def _offer(session: Session, label: str, job: Job | None, submit: Callable[[], Job]) -> None:
+    error: SpatpolicyError | None = job.error if job else None
+    if error:
+        messages.show_error(session, error)
+    elif job and job.state == "cancelled":
+        st.caption("Cancelled.")
+    messages.action(
+        session,
+        "Try again" if error else escape_markdown(label),
+        submit,
+        key=session.unique_key(f"start:{label}"),
+        type="secondary" if error else "primary",
+        icon=":material/refresh:" if error else ":material/play_arrow:",
+    )
+    session.service.queue.warm(session.store.person)
+
+
+@st.fragment(run_every=0.5)
+def _watch(session: Session, watched: list[Job], place: str) -> None:
+    if any(job.ended.is_set() for job in watched):
+        st.rerun()
+    for job in watched:
+        st.progress(job.share, escape_markdown(describe(job)))
+        st.button(
+            "Cancel",
+            key=f"cancel:{place}:{job.study_id}:{job.key}",
+            icon=":material/close:",
+            type="tertiary" if place == "sidebar" else "secondary",
+            on_click=session.service.queue.cancel,
+            args=(job,),
+        )
+
+
+def describe(job: Job) -> str:
+    if job.state == "waiting":
+        return f"{job.label}: waiting for other jobs to finish."
+    seconds = job.seconds_left
+    if seconds is None:
+        return f"{job.stage or job.label}…"
+    left = (
+        counted(round(seconds / 60), "minute")
+        if seconds > 90
+        else counted(seconds // 5 * 5 + 5, "second")
+    )
+    return f"{job.stage or job.label}: about {left} left."

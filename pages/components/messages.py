@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import streamlit as st
-from spatpolicy_core.presentation.text import escape_markdown
 
 from spatpolicy_core.errors import Remedy, SpatpolicyError
+from spatpolicy_core.presentation.text import escape_markdown
 
 if TYPE_CHECKING:
     from pages.components.session import Session
@@ -51,6 +51,22 @@ def guard(session: Session, *, stop: bool = True) -> Iterator[None]:
         show_error(session, error)
         if stop:
             st.stop()
+
+
+def action(
+    session: Session, label: str, function: Callable[..., object], *args: Any, **options: Any
+) -> None:
+    """A button that acts before the page is drawn again, so that the whole page shows it."""
+    options.setdefault("key", session.unique_key(f"action:{label}"))
+    st.button(label, on_click=attempt, args=(session, function, *args), **options)
+
+
+def attempt(session: Session, function: Callable[..., object], *args: Any) -> None:
+    """For callbacks, which have no place on the page to show an error."""
+    try:
+        function(*args)
+    except SpatpolicyError as error:
+        session.failure = error
 
 
 def show_notes(notes: Sequence[Note]) -> None:

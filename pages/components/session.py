@@ -1,106 +1,192 @@
-"""The study that one browser tab has open."""
+"""The study that one browser tab has open. Pages read and change it only through here."""
 
 from __future__ import annotations
 
 import copy
-import uuid
+import secrets
+import threading
 from collections import Counter
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from contextlib import suppress
+from typing import Any
 
 import streamlit as st
 
 from pages.components import jobs, messages
-from spatpolicy_core.settings import DataSettings, Settings, parse, with_changes
+from spatpolicy_core import examples
+from spatpolicy_core.errors import SpatpolicyError
+from spatpolicy_core.inputs.panel import Dataset
+from spatpolicy_core.presentation.text import escape_markdown, listed
+from spatpolicy_core.result import Result
+from spatpolicy_core.settings import with_changes
+from spatpolicy_core.study import Study
+from spatpolicy_core.workspace.analysis import Analysis, run_key
+from spatpolicy_core.workspace.compare import changed_settings
+from spatpolicy_core.workspace.open_study import OpenStudy
+from spatpolicy_core.workspace.records import Bundle, Content, Run
+from spatpolicy_core.workspace.rows import EXAMPLE_ID
+from spatpolicy_core.workspace.service import Service
 
-if TYPE_CHECKING:
-    from spatpolicy_core.study import Study
-
-    from spatpolicy_core.inputs.panel import Dataset
-    from spatpolicy_core.result import Result
+LINK_PARAMETER = "study"
 
 
 class Session:
-    def __init__(self) -> None:
-        self._settings: dict[str, Any] = {}
-        self.files: Mapping[str, bytes] = {}
-        self.key = ""
-        self.name = ""
-        self.example: str | None = None
+    def __init__(self, service: Service, person: str, study_id: str = EXAMPLE_ID) -> None:
+        self.service = service
+        self.store = service.store_for(person)
+        self.page = ""
+        self.failure: SpatpolicyError | None = None
+        """Of a button's action, to be shown at the top of the page."""
         self.keys_in_use: Counter[str] = Counter()
-        self.remembered: dict[str, Any] = {}
+        self._saving = threading.Lock()
+        self.open(study_id)
+
+    def open(self, study_id: str) -> None:
+        self.opened = OpenStudy(self.store, study_id)
+        self.analysis = Analysis(self.service, self.opened)
+        self.key = secrets.token_hex(4)
+        """Changes when the settings are replaced, so widgets keyed on it forget their values."""
+        self.example = examples.DEFAULT if study_id == EXAMPLE_ID else None
+        """The name of the example, for as long as it is unchanged."""
+        self.notice: str | None = None
+        self._note_visit()
+
+    def open_example(self, name: str) -> None:
+        if name == examples.DEFAULT:
+            self.open(EXAMPLE_ID)
+        else:
+            self.replace(*examples.load_example(name), name=examples.EXAMPLES[name].title)
+            self.example = name
+
+    def replace(
+        self, settings: Mapping[str, Any], files: Mapping[str, bytes], name: str | None = None
+    ) -> None:
+        """Go on to a new study. The one that was open stays saved."""
+        content = Content.of(settings, files)
+        name = name or settings.get("title") or next(iter(files), "New study")
+        self.open((self.store.find(content) or self.store.create(Bundle(name, content))).id)
+
+    @property
+    def name(self) -> str:
+        return self.opened.entry.name
 
     @property
     def settings(self) -> dict[str, Any]:
-        return copy.deepcopy(self._settings)
+        """The study file, perhaps incomplete."""
+        return copy.deepcopy(self.opened.content.settings)
+
+    @property
+    def files(self) -> Mapping[str, bytes]:
+        return self.opened.content.files
 
     def get(self, path: str, default: Any = None) -> Any:
-        value: Any = self.settings
+        value: Any = self.opened.content.settings
         for part in path.split("."):
             value = value.get(part) if isinstance(value, dict) else None
-        return default if value is None else value
+        return default if value is None else copy.deepcopy(value)
 
     def bind(self, path: str, default: Any = None) -> dict[str, Any]:
+        """The arguments that tie a widget to a setting, in both directions."""
         key = f"setting:{path}"
         st.session_state[key] = self.get(path, default)
         return {"key": key, "on_change": lambda: self.change({path: st.session_state[key]})}
 
     def unique_key(self, name: str) -> str:
+        """For a widget that may be drawn more than once on a page."""
         self.keys_in_use[name] += 1
         return f"{name}:{self.keys_in_use[name]}"
 
     def change(self, changes: Mapping[str, Any], files: Mapping[str, bytes] | None = None) -> None:
-        self._settings = with_changes(self._settings, changes)
-        self.files = {**self.files, **(files or {})}
-        self.example = None
+        """Set by dotted path, add any files, and save."""
+        self._set(self.opened.content.changed(with_changes(self.settings, changes), files or {}))
 
-    def replace(
-        self, settings: Mapping[str, Any], files: Mapping[str, bytes], name: str | None = None
-    ) -> None:
-        self._settings, self.files = copy.deepcopy(dict(settings)), dict(files)
-        self.key, self.example = uuid.uuid4().hex, None
-        self.name = name or settings.get("title") or "Study"
+    def restore(self, run: Run) -> None:
+        """Go back to the settings and data of an earlier run."""
+        self._set(self.analysis.history.content(run.key))
+        self.key = secrets.token_hex(4)
 
-    def open_example(self, name: str) -> None:
-        from spatpolicy_core.examples import load_example
-
-        self.replace(*load_example(name))
-        self.example = name
+    def save(self) -> None:
+        with self._saving:
+            before, wanted = self.opened.entry.id, self.opened.content
+            self.notice = self.opened.save() or self.notice
+            if self.opened.content != wanted:  # somebody else's changes came in
+                self.key = secrets.token_hex(4)
+            if self.opened.entry.id != before:
+                self._note_visit()
 
     def dataset(self) -> Dataset:
-        from spatpolicy_core.inputs.files import MemoryFiles
-        from spatpolicy_core.inputs.load import load_dataset
-
-        if "data" not in self._settings:
-            st.info("This page needs data.")
-            messages.send_to("pages/1_Data.py", "Load data")
-        key = f"{self.key}{self._settings['data']}{hash(tuple(self.files.items()))}"
-        with messages.guard(self):
-            if key not in self.remembered:
-                data = parse(DataSettings, self._settings["data"], "data")
-                self.remembered[key] = load_dataset(data, MemoryFiles(self.files))
-        return self.remembered[key]
+        if not self.get("data"):
+            st.info("This page needs data, and the study has none yet.")
+            messages.send_to("pages/1_Data.py", "Load your data")
+        try:
+            with st.spinner("Reading the data"):
+                return self.analysis.dataset()
+        except SpatpolicyError as error:
+            messages.show_error(self, error)
+            messages.send_to("pages/1_Data.py", "Mend this on the Data page")
 
     def study(self) -> Study:
-        from spatpolicy_core.study import Study
-
-        dataset = self.dataset()
+        self.dataset()
         if not self.get("policy.goal"):
-            st.info("Say first whether a lower or a higher outcome is better.")
+            st.info("This page needs a goal: is a lower or a higher outcome better?")
             messages.send_to("pages/2_Covariates.py", "Choose the goal")
-        with messages.guard(self):
-            return Study(parse(Settings, self._settings), dataset)
-
-    def result(self) -> Result:
-        study = self.study()
-        result = jobs.compute(
-            self, "Run the analysis", type(study).run, study, start=self.example is not None
-        )
-        if result is None:
-            st.stop()
-        return result
+        try:
+            return self.analysis.study()
+        except SpatpolicyError as error:
+            messages.show_error(self, error)
+            messages.send_to("pages/2_Covariates.py", "Review the settings")
 
     def current_result(self) -> Result | None:
-        from spatpolicy_core.study import Study
+        """Never starts a run or stops the page."""
+        try:
+            return self.analysis.result()
+        except SpatpolicyError:
+            return None
 
-        return jobs.peek(self, Study.run, self.study()) if self.get("policy.goal") else None
+    def result(self) -> Result:
+        """The result of the current settings. Without one, offers the run and stops the page."""
+        study, key = self.study(), str(run_key(self.opened.content))
+        if (result := self.current_result()) is not None:
+            return result
+        with messages.guard(self):
+            if self.opened.entry.id == EXAMPLE_ID and self.example:
+                with st.spinner("Analysing the example"):
+                    self.analysis.run_example(key)
+            else:
+                self._offer_run(jobs.Request(key, "Run the analysis", Study.run, (study,)))
+        if self.current_result() is not None:  # from the top, so that the sidebar shows it too
+            st.rerun()
+        st.stop()
+
+    def _offer_run(self, request: jobs.Request) -> None:
+        if runs := self.analysis.history.runs():
+            self._mark_out_of_date(runs[0])
+        elif not (self.example or self.analysis.job(request.key)):
+            st.info("This page shows results, and the analysis has not been run yet.")
+        jobs.attend(self, request, start=bool(self.example))
+
+    def _mark_out_of_date(self, last: Run) -> None:
+        changed = list(changed_settings(last, self.opened.content)["setting"])
+        named = changed[:3] + [f"{len(changed) - 3} more"] * (len(changed) > 3)
+        reason = f"Changed since the last run: {listed(named)}."
+        if not changed:
+            reason = "The last run was made by another release of spatpolicy."
+        st.warning(
+            f"**The results are out of date.** {escape_markdown(reason)}", icon=":material/history:"
+        )
+        with st.expander("The last run's finding (out of date)"):
+            st.caption(escape_markdown(last.finding))
+            if changed:
+                messages.action(self, "Go back to that run's settings", self.restore, last)
+
+    def _set(self, content: Content) -> None:
+        if content == self.opened.content:
+            return
+        self.opened.content, self.example = content, None
+        # This may be a callback. The start of the page tries again, and says what is wrong.
+        with suppress(SpatpolicyError):
+            self.save()
+
+    def _note_visit(self) -> None:
+        self.store.note_visit(self.opened.entry.id)
+        st.query_params[LINK_PARAMETER] = self.opened.entry.id

@@ -2,40 +2,79 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-
 import streamlit as st
 
-from pages.components.session import Session
-
-ROOT = Path(__file__).resolve().parents[2]
-PAGES = {
-    "Overview": "app.py",
-    "Data": "pages/1_Data.py",
-    "Covariates": "pages/2_Covariates.py",
-    "Propensity": "pages/3_Propensity.py",
-    "Order test": "pages/4_Order_test.py",
-    "Policy": "pages/5_Policy.py",
-    "Maps": "pages/6_Maps.py",
-    "Checks": "pages/7_Checks.py",
-    "Decide": "pages/8_Decide.py",
-    "Simulation": "pages/9_Simulation.py",
-    "Studies": "pages/10_Studies.py",
-}
+from pages.components import login, messages
+from pages.components.session import LINK_PARAMETER, Session
+from pages.components.sidebar import show_sidebar
+from spatpolicy_core.errors import SpatpolicyError
+from spatpolicy_core.presentation.text import escape_markdown
+from spatpolicy_core.workspace.errors import NotFoundError, StoreError
+from spatpolicy_core.workspace.hosting import Hosting
+from spatpolicy_core.workspace.rows import EXAMPLE_ID
+from spatpolicy_core.workspace.service import Service
 
 
 def start(title: str) -> Session:
+    """Set the page up, admit the visitor, and draw the title and the sidebar."""
     st.set_page_config(page_title=f"{title} · spatpolicy", layout="wide")
-    if "session" not in st.session_state:
-        from spatpolicy_core import examples
-
-        st.session_state["session"] = Session()
-        if hasattr(examples, "DEFAULT"):
-            st.session_state["session"].open_example(examples.DEFAULT)
-    session: Session = st.session_state["session"]
-    session.keys_in_use.clear()
+    hosting, person = login.admit()
     st.title(title)
-    for label, page in PAGES.items():
-        if (ROOT / page).exists():
-            st.sidebar.page_link(page, label=label)
+    # One container whatever it holds, so that a message does not move and reset the widgets below.
+    with st.container():
+        try:
+            session = _session_for(shared_service(hosting), person)
+            session.keys_in_use.clear()
+            _catch_up(session, title)
+            show_sidebar(session)
+        except NotFoundError as error:
+            st.session_state.pop("session", None)
+            st.error(escape_markdown(error), icon=":material/lock:")
+            st.button("Go to your own studies", on_click=st.query_params.clear)
+            st.stop()
+        except SpatpolicyError as error:
+            st.error(escape_markdown(error), icon=":material/error:")
+            st.button("Try again", icon=":material/refresh:")
+            st.stop()
     return session
+
+
+@st.cache_resource(show_spinner=False, on_release=Service.close)
+def shared_service(hosting: Hosting) -> Service:
+    return Service(hosting)
+
+
+def _session_for(service: Service, person: str) -> Session:
+    session: Session | None = st.session_state.get("session")
+    if session is not None and session.store.person != person:
+        st.session_state.clear()
+        session = None
+    if session is None:
+        study_id = login.linked_study() or service.store_for(person).last_visited() or EXAMPLE_ID
+        session = st.session_state["session"] = Session(service, person, study_id)
+    if st.query_params.get(LINK_PARAMETER) != session.opened.entry.id:
+        st.query_params[LINK_PARAMETER] = session.opened.entry.id
+    return session
+
+
+def _catch_up(session: Session, page: str) -> None:
+    """Save what is unsaved, check access again, and tell what happened since the last run."""
+    try:
+        session.save()
+    except StoreError as error:
+        st.error(f"Your last change is not saved. {escape_markdown(error)}")
+    is_new_page, session.page = page != session.page, page
+    if session.opened.is_behind():
+        # In the middle of a page, newer settings would be overwritten by the widgets on screen.
+        if is_new_page and session.opened.is_saved:
+            session.open(session.opened.entry.id)
+        else:
+            st.info("Someone saved a newer version of this study while you had it open.")
+            messages.action(
+                session, "Show the newer version", session.open, session.opened.entry.id
+            )
+    if session.notice:
+        st.info(escape_markdown(session.notice), icon=":material/info:")
+    if session.failure:
+        messages.show_error(session, session.failure)
+    session.notice = session.failure = None

@@ -4,8 +4,25 @@ from __future__ import annotations
 
 import streamlit as st
 
+from pages.components import messages
 from pages.components.session import Session
 
 
 def pick_saved_study(session: Session) -> None:
-    st.caption("You have no saved studies yet.")
+    names = {
+        entry.id: entry.name if entry.role == "owner" else f"{entry.name} (from {entry.owner})"
+        for entry in session.store.entries()
+    }
+    if not names:
+        st.caption("None yet. A study is saved as soon as you load data or change a setting.")
+        return
+    key, open_id = "saved_study", session.opened.entry.id
+    st.session_state[key] = open_id if open_id in names else None
+    st.selectbox(
+        "Open a saved study",
+        list(names),
+        format_func=names.__getitem__,
+        placeholder="Choose a study",
+        key=key,
+        on_change=lambda: messages.attempt(session, session.open, st.session_state[key] or open_id),
+    )

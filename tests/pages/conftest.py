@@ -1,11 +1,18 @@
-from pathlib import Path
+import os
 
 import pytest
 from streamlit.testing.v1 import AppTest
+from streamlit.testing.v1.util import patch_config_options
 
+from pages.components import jobs, shell
+from pages.components.session import Session
+from spatpolicy_core.study import Study
+from spatpolicy_core.workspace import job_queue
+from spatpolicy_core.workspace.access import LOCAL_PERSON
+from spatpolicy_core.workspace.analysis import run_key
+from spatpolicy_core.workspace.hosting import read_hosting
+from tests.servers import PATIENCE, ROOT
 from tests.small_study import make_small_study
-
-ROOT = Path(__file__).resolve().parents[2]
 
 
 @pytest.fixture
@@ -13,26 +20,53 @@ def small_study():
     return make_small_study()
 
 
+class InlineWorker:
+    """Does a job in the queue's own thread, which spares each test the start of a process."""
+
+    person, is_alive = None, True
+
+    def run(self, task, report):
+        return task(report)
+
+    def kill(self):
+        pass
+
+    close = kill
+
+
 @pytest.fixture
-def open_page(tmp_path, monkeypatch, small_study):
+def home(tmp_path, monkeypatch):
+    """An empty data folder, no hosting settings, and jobs that end in the run that starts them."""
+    for name in [name for name in os.environ if name.startswith("SPATPOLICY_")]:
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("SPATPOLICY_HOME", str(tmp_path / "home"))
+    monkeypatch.setenv("SPATPOLICY_WORKERS", "1")
+    monkeypatch.setattr(job_queue, "Worker", InlineWorker)
+    monkeypatch.setattr(jobs, "PATIENCE_SECONDS", PATIENCE)
+    with patch_config_options({"secrets.files": [], "client.showErrorDetails": "full"}):
+        yield tmp_path / "home"
+    shell.shared_service.clear()
+
+
+@pytest.fixture
+def open_page(home, small_study):
     """``open_page("pages/5_Policy.py")`` gives an AppTest that has run once, without exception.
 
-    ``study`` is (settings, files), or None for the bundled example. With ``run`` the analysis
-    is done first. Jobs finish inside the run that starts them.
+    ``study`` is (settings, files), or None for a new tab, which opens the last study or else the
+    bundled example. With ``run`` the analysis is done first.
     """
-    monkeypatch.setenv("SPATPOLICY_HOME", str(tmp_path / "home"))
 
     def open_(page, study=small_study, *, changes=None, run=False):
-        from pages.components import jobs
-        from pages.components.session import Session
-
-        app = AppTest.from_file(str(ROOT / "app.py"), default_timeout=180)
+        app = AppTest.from_file(str(ROOT / "app.py"), default_timeout=PATIENCE)
         if study is not None:
-            session = app.session_state["session"] = Session()
+            session = Session(shell.shared_service(read_hosting()), LOCAL_PERSON)
             session.replace(*study)
             session.change(changes or {})
             if run:
-                jobs.compute(session, "Run", type(session.study()).run, session.study(), start=True)
+                key, args = run_key(session.opened.content), (session.analysis.study(),)
+                job = session.analysis.submit(key, "Run the analysis", Study.run, args)
+                assert job.ended.wait(PATIENCE) and job.state == "done", job.error
+            app.session_state["session"] = session
         app.switch_page(page).run()
         assert not app.exception
         return app
@@ -47,7 +81,7 @@ def page_text():
     def read(app):
         kinds = "title header subheader markdown caption text info success warning error"
         values = [element.value for kind in kinds.split() for element in getattr(app, kind)]
-        return "\n".join(values).replace("\\", "")
+        return "\n".join(values).replace("\\", "").replace("\u2060", "")
 
     return read
 

@@ -1,0 +1,75 @@
+"""The gate before every page. It returns a person, or it ends the page."""
+
+from __future__ import annotations
+
+from typing import NoReturn
+
+import streamlit as st
+from streamlit import config
+
+from pages.components.session import LINK_PARAMETER
+from spatpolicy_core.presentation.text import escape_markdown
+from spatpolicy_core.workspace import access
+from spatpolicy_core.workspace.errors import AccessError, HostingError
+from spatpolicy_core.workspace.hosting import Hosting
+from spatpolicy_core.workspace.store import STUDY_ID
+
+_LINK_COOKIE = "spatpolicy_link"
+
+
+def admit() -> tuple[Hosting, str]:
+    # Streamlit's test harness runs pages with no server, so nothing is listening.
+    address = (
+        "localhost" if config.get_option("global.appTest") else config.get_option("server.address")
+    )
+    try:
+        hosting = access.check_server(address, config.get_option("secrets.files"))
+        access.check_request(hosting, st.context.headers)
+    except HostingError as error:
+        st.title("This server is closed")
+        st.error(escape_markdown(error), icon=":material/lock:")
+        st.stop()
+    if hosting.is_shared:
+        st.set_option("client.showErrorDetails", "none")
+    if not hosting.allowed:
+        return hosting, access.LOCAL_PERSON
+    if st.user.get("is_logged_in") is not True:
+        _invite()
+    try:
+        return hosting, access.identify(st.user.to_dict(), hosting.allowed)
+    except AccessError as error:
+        st.title("No access")
+        st.error(escape_markdown(error), icon=":material/lock:")
+        show_logout()
+        st.stop()
+
+
+def show_logout() -> None:
+    st.button("Log out", icon=":material/logout:", type="tertiary", on_click=st.logout)
+
+
+def linked_study() -> str | None:
+    """The study in the address, or in the link that this browser followed just before login."""
+    if linked := st.query_params.get(LINK_PARAMETER):
+        return linked
+    if linked := st.context.cookies.get(_LINK_COOKIE):
+        _set_link_cookie("", 0)
+    return linked if isinstance(linked, str) else None
+
+
+def _invite() -> NoReturn:
+    st.session_state.clear()
+    st.title("Log in to spatpolicy")
+    st.markdown(
+        "This server belongs to a team. Log in to see your studies and those shared with you."
+    )
+    st.button("Log in", type="primary", icon=":material/login:", on_click=st.login)
+    # Streamlit returns from the provider to its first page, without the query.
+    if STUDY_ID.fullmatch(linked := st.query_params.get(LINK_PARAMETER, "")):
+        _set_link_cookie(linked, 600)
+    st.stop()
+
+
+def _set_link_cookie(study_id: str, seconds: int) -> None:
+    cookie = f"{_LINK_COOKIE}={study_id}; max-age={seconds}; path=/; samesite=lax"
+    st.html(f"<script>document.cookie = '{cookie}'</script>", unsafe_allow_javascript=True)

@@ -1,0 +1,155 @@
+"""The list of saved studies: open, rename, copy, export, delete and import."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta
+
+import streamlit as st
+
+from pages.components import messages
+from pages.components.session import Session
+from spatpolicy_core.presentation.text import counted, escape_markdown
+from spatpolicy_core.workspace.archive import export_study, import_study
+from spatpolicy_core.workspace.records import Entry
+from spatpolicy_core.workspace.rows import EXAMPLE_ID
+from spatpolicy_core.workspace.store import LONGEST_NAME
+
+_MOST_LISTED = 15
+
+
+def local_time(timestamp: float) -> str:
+    """On the visitor's own clock."""
+    behind = timedelta(minutes=st.context.timezone_offset or 0)
+    moment = datetime.fromtimestamp(timestamp, UTC) - behind
+    return f"{moment.day} {moment:%b %Y, %H:%M}"
+
+
+def show_summary(session: Session, entries: Sequence[Entry]) -> None:
+    own = sum(entry.role == "owner" for entry in entries)
+    sentence = f"You have {counted(own, 'saved study')}" if own else "You have no saved study yet"
+    if shared := len(entries) - own:
+        sentence += f", and {shared} shared with you"
+    st.markdown(
+        f"{sentence}. **{escape_markdown(session.name)}** is open. Data, settings and results are "
+        "saved as you work, so you can close this tab at any time."
+    )
+
+
+def show_studies(session: Session, entries: Sequence[Entry]) -> None:
+    if not entries:
+        st.page_link(
+            "pages/1_Data.py",
+            label="Start a study with your own data",
+            icon=":material/arrow_forward:",
+        )
+    if len(entries) > _MOST_LISTED:
+        wanted = st.text_input("Find a study", placeholder="Part of its name").casefold()
+        entries = [entry for entry in entries if wanted in entry.name.casefold()]
+        st.caption(f"Showing {min(len(entries), _MOST_LISTED)} of {len(entries)}, newest first.")
+    for entry in entries[:_MOST_LISTED]:
+        _show_entry(session, entry)
+
+
+def show_import(session: Session) -> None:
+    key = f"import:{session.key}"
+
+    def take() -> None:
+        if upload := st.session_state[key]:
+            entry = session.store.create(import_study(upload.getvalue(), upload.name))
+            session.open(entry.id)
+            session.notice = f"Imported '{entry.name}', with its data and its runs."
+
+    st.file_uploader(
+        "Import a study that was exported from this page",
+        type="zip",
+        key=key,
+        on_change=messages.attempt,
+        args=(session, take),
+    )
+
+
+def _show_entry(session: Session, entry: Entry) -> None:
+    is_open = entry.id == session.opened.entry.id
+    deleting = st.session_state.get("deleting") == entry.id
+    about = f"Saved {local_time(entry.saved_at)}"
+    if entry.saved_by != session.store.person:
+        about += f" by {entry.saved_by}"
+    if entry.role != "owner":
+        about += f". Shared by {entry.owner}, to {entry.role}"
+    with st.container(border=True, horizontal=True, vertical_alignment="center"):
+        st.markdown(
+            f"**{escape_markdown(entry.name)}**{' :blue-badge[Open now]' * is_open}  \n"
+            f":small[:gray[{escape_markdown(about)}]]",
+            width="stretch",
+        )
+        if not is_open:
+            messages.action(session, "Open", session.open, entry.id, key=f"open:{entry.id}")
+        # Keyed so that it closes after each action.
+        with st.popover("More", key=f"more:{entry.id}:{entry.name}:{session.key}:{deleting}"):
+            _show_actions(session, entry)
+    if deleting:
+        _confirm_deletion(session, entry)
+
+
+def _show_actions(session: Session, entry: Entry) -> None:
+    store, name_key = session.store, f"name:{entry.id}:{entry.name}"
+    if entry.role == "owner":
+        st.text_input(
+            "Name",
+            entry.name,
+            max_chars=LONGEST_NAME + 10,
+            key=name_key,
+            on_change=messages.attempt,
+            args=(session, lambda: store.rename(entry.id, st.session_state[name_key])),
+        )
+    messages.action(
+        session,
+        "Make a copy",
+        lambda: session.open(store.copy(entry.id).id),
+        key=f"copy:{entry.id}",
+        icon=":material/content_copy:",
+        width="stretch",
+    )
+    st.download_button(
+        "Export",
+        lambda: export_study(store.bundle(entry.id)),
+        file_name=re.sub(r"\W+", "-", entry.name).strip("-") + ".spatpolicy.zip",
+        mime="application/zip",
+        key=f"export:{entry.id}",
+        help="One file with the data, the settings and every run.",
+        icon=":material/download:",
+        on_click="ignore",
+        width="stretch",
+    )
+    if entry.role == "owner":
+        st.button(
+            "Delete…",
+            key=f"delete:{entry.id}",
+            icon=":material/delete:",
+            on_click=st.session_state.update,
+            args=({"deleting": entry.id},),
+            width="stretch",
+        )
+
+
+def _confirm_deletion(session: Session, entry: Entry) -> None:
+    def delete() -> None:
+        session.store.delete(entry.id)
+        for job in session.service.queue.jobs_of(session.store.person):
+            if job.study_id == entry.id:
+                session.service.queue.cancel(job)
+        if session.opened.entry.id == entry.id:
+            session.open(EXAMPLE_ID)
+        session.notice = f"Deleted '{entry.name}'."
+
+    others = len(session.store.shares(entry.id))
+    st.warning(
+        f"Delete **{escape_markdown(entry.name)}**, with its data and all its runs? "
+        + "Those you shared it with lose it too. " * bool(others)
+        + "This cannot be undone."
+    )
+    with st.container(horizontal=True):
+        messages.action(session, "Delete for good", delete, type="primary")
+        st.button("Keep it", on_click=st.session_state.update, args=({"deleting": None},))

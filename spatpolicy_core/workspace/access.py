@@ -1,0 +1,116 @@
+"""Who may come in. Every doubt ends in a refusal."""
+
+from __future__ import annotations
+
+import importlib.util
+import ipaddress
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from spatpolicy_core.workspace.errors import AccessError, HostingError
+from spatpolicy_core.workspace.hosting import OPT_IN, Hosting, read_hosting
+
+LOCAL_PERSON = "local"
+"""Everybody, when there is no login. It has no '@', so no address can equal it."""
+
+_LOGIN_KEYS = ("redirect_uri", "cookie_secret", "client_id", "client_secret", "server_metadata_url")
+_SHORTEST_SECRET = 32
+_ADDRESS = re.compile(r"[!-?A-~]{1,64}@[a-z0-9.-]{1,253}")
+_PROXY_HEADERS = {"forwarded", "x-forwarded-for", "x-forwarded-host", "x-real-ip"}
+_NEEDS_OPT_IN = (
+    f"Set up a login, or set {OPT_IN}=1 to let anyone who can reach it read and change every study."
+)
+
+
+def check_server(address: str | None, secrets_files: Sequence[str | Path]) -> Hosting:
+    """The hosting settings, if it is safe to serve on ``address`` with them."""
+    hosting = read_hosting()
+    auth = _read_auth(secrets_files)
+    if auth is not None or hosting.allowed:
+        _check_login(auth, hosting)
+    elif not (is_loopback(address) or hosting.open_without_login):
+        raise HostingError(
+            "This server would be open to other machines, with no login. "
+            f"Listen on 127.0.0.1 to keep it private. {_NEEDS_OPT_IN}"
+        )
+    return hosting
+
+
+def check_request(hosting: Hosting, headers: Mapping[str, str]) -> None:
+    """A private server can still be reached through a proxy, or by a site that rebinds its name."""
+    if hosting.is_shared:
+        return
+    given = {name.lower(): value for name, value in headers.items()}
+    host = urlsplit("//" + given.get("host", "localhost")).hostname
+    if not is_loopback(host) or _PROXY_HEADERS & given.keys():
+        raise HostingError(
+            f"This server has no login, so it answers only at localhost. {_NEEDS_OPT_IN}"
+        )
+
+
+def is_loopback(host: str | None) -> bool:
+    try:
+        return host == "localhost" or ipaddress.ip_address(host or "").is_loopback
+    except ValueError:
+        return False
+
+
+def identify(claims: Mapping[str, Any], allowed: Sequence[str]) -> str:
+    """The address of the person who logged in, if it is verified and on the list."""
+    verified = claims.get("email_verified")
+    if not claims.get("email") or not (verified is True or verified == "true"):
+        raise AccessError(
+            "Your login provider did not confirm your email address. "
+            "Verify the address with the provider, then log in again."
+        )
+    return allowed_address(str(claims["email"]), allowed)
+
+
+def allowed_address(text: str, allowed: Sequence[str]) -> str:
+    address = text.strip().lower()
+    # Some letters outside ASCII have a lower case inside it, and could pass for another person.
+    if not (text.isascii() and _ADDRESS.fullmatch(address)):
+        raise AccessError(f"'{text}' is not an email address. Write it as name@example.org.")
+    if address not in allowed and address[address.index("@") :] not in allowed:
+        raise AccessError(
+            f"{address} is not on this server's list of users. Ask its administrator to add it."
+        )
+    return address
+
+
+def _read_auth(secrets_files: Sequence[str | Path]) -> Any:
+    # Streamlit treats a file that it cannot parse as absent, which would switch the login off.
+    auth = None
+    for path in secrets_files:
+        try:
+            auth = tomllib.loads(Path(path).read_text(encoding="utf-8")).get("auth", auth)
+        except FileNotFoundError:
+            continue
+        except (OSError, ValueError):
+            raise HostingError(
+                "Streamlit's secrets file cannot be read as TOML, so the login is unknown. "
+                "Mend the file or its permissions, and restart."
+            ) from None
+    return auth
+
+
+def _check_login(auth: Any, hosting: Hosting) -> None:
+    if not isinstance(auth, Mapping):
+        fault = "SPATPOLICY_ALLOW is set, but no secrets.toml has an [auth] section"
+    elif missing := [key for key in _LOGIN_KEYS if not auth.get(key)]:
+        fault = f"[auth] in secrets.toml lacks {', '.join(missing)}"
+    elif len(str(auth["cookie_secret"])) < _SHORTEST_SECRET:
+        fault = f"cookie_secret needs at least {_SHORTEST_SECRET} random characters"
+    elif not str(auth["redirect_uri"]).endswith("/oauth2callback"):
+        fault = "redirect_uri must end in /oauth2callback"
+    elif not hosting.allowed:
+        fault = "SPATPOLICY_ALLOW lists no address or domain"
+    elif not all(map(importlib.util.find_spec, ("authlib", "httpx"))):
+        fault = "the 'auth' extra of spatpolicy is not installed"
+    else:
+        return
+    raise HostingError(f"The login is not set up properly: {fault}. Mend that and restart.")

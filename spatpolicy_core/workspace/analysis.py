@@ -1,0 +1,154 @@
+"""Work on an open study, done once: remembered in memory, and in the store if it was long."""
+
+from __future__ import annotations
+
+import logging
+import threading
+from collections import OrderedDict
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from spatpolicy_core.errors import SettingsError, SpatpolicyError
+from spatpolicy_core.inputs.files import MemoryFiles
+from spatpolicy_core.inputs.load import load_dataset
+from spatpolicy_core.inputs.panel import Dataset
+from spatpolicy_core.result import Result
+from spatpolicy_core.settings import DataSettings, Settings, parse
+from spatpolicy_core.study import Study
+from spatpolicy_core.workspace.codec import pack, unpack
+from spatpolicy_core.workspace.errors import StoreError
+from spatpolicy_core.workspace.fingerprint import analysed_settings, call_key
+from spatpolicy_core.workspace.history import History
+from spatpolicy_core.workspace.job_queue import Job
+from spatpolicy_core.workspace.open_study import OpenStudy
+from spatpolicy_core.workspace.records import Content, Packed
+from spatpolicy_core.workspace.rows import EXAMPLE_ID
+from spatpolicy_core.workspace.service import Service
+from spatpolicy_core.workspace.tasks import Call, datasets_in
+
+Value = TypeVar("Value")
+
+_log = logging.getLogger(__name__)
+_REMEMBERED = 48
+
+
+def run_key(content: Content) -> str | None:
+    """Equal when the analysis would be, and known without reading the data. None if unfinished."""
+    try:
+        settings = parse(Settings, content.settings)
+    except SettingsError:
+        return None
+    return call_key(Study.run, analysed_settings(settings), sorted(content.digests.items()))
+
+
+class Analysis:
+    """It belongs to one browser tab, so nothing in its memory can reach another person."""
+
+    def __init__(self, service: Service, opened: OpenStudy) -> None:
+        self.service, self.opened = service, opened
+        self._memory: OrderedDict[str, Any] = OrderedDict()
+        self._data_key = ""
+        self._dataset: Dataset | SpatpolicyError | None = None
+        self._lock = threading.RLock()  # a new run of a page may begin before the last has ended
+
+    @property
+    def history(self) -> History:
+        return History(self.opened.store, self.opened.entry.id)
+
+    def dataset(self) -> Dataset:
+        content = self.opened.content
+        data = parse(DataSettings, content.settings.get("data", {}), "data")
+        key = call_key(load_dataset, data, content.digests)
+        with self._lock:
+            if self._dataset is None or key != self._data_key:
+                self._dataset = None
+                self._memory.clear()  # most of it holds on to the old data
+                try:
+                    # From memory only, so that no name in the settings can reach a disk or a host.
+                    self._dataset = load_dataset(data, MemoryFiles(content.files))
+                except SpatpolicyError as error:
+                    self._dataset = error
+                self._data_key = key
+            if isinstance(self._dataset, SpatpolicyError):
+                raise self._dataset.with_traceback(None)
+            return self._dataset
+
+    def study(self) -> Study:
+        return self.quick(Study, parse(Settings, self.opened.content.settings), self.dataset())
+
+    def result(self) -> Result | None:
+        """Of the current settings, if they have been run."""
+        key = run_key(self.opened.content)
+        result = self.value(key, (self.study(),)) if key else None
+        if not (key and isinstance(result, Result)):
+            return None
+        if result.settings != (settings := self.study().settings):  # in what a run ignores
+            result = self._remember(key, replace(result, settings=settings))
+        return result
+
+    def quick(self, function: Callable[..., Value], *args: Any) -> Value:
+        key = call_key(function, *args)
+        with self._lock:
+            return self._remember(
+                key, self._memory[key] if key in self._memory else function(*args)
+            )
+
+    def value(self, key: str, args: tuple[Any, ...]) -> Any:
+        """What the job with this key gave, or None if it has not been done."""
+        with self._lock:
+            if key in self._memory:
+                return self._remember(key, self._memory[key])
+            job = self.job(key)
+            found = job.unsaved if job and job.unsaved is not None else self.history.value(key)
+            if isinstance(found, Packed):
+                try:
+                    found = unpack(found, datasets_in(args))
+                except StoreError:
+                    _log.exception("A saved value is ignored.")
+                    return None
+            return None if found is None else self._remember(key, found)
+
+    def job(self, key: str) -> Job | None:
+        return self.service.queue.find(self.opened.store.person, self.opened.entry.id, key)
+
+    def submit(
+        self, key: str, label: str, function: Callable[..., Any], args: tuple[Any, ...]
+    ) -> Job:
+        history, content, hosting = self.history, self.opened.content, self.service.hosting
+        is_run = key == run_key(content)
+
+        def keep(outcome: Any) -> Any:
+            if not isinstance(outcome, Packed):
+                return outcome
+            try:
+                if is_run:
+                    history.add_run(key, content, unpack(outcome, datasets_in(args)), outcome)
+                else:
+                    history.add_value(key, outcome)
+            except StoreError as error:
+                job.save_error = error
+                return outcome
+            return None
+
+        call = Call(function, args, hosting.workers, hosting.scheduler)
+        job = Job(history.store.person, history.study_id, key, label, call, keep)
+        return self.service.queue.submit(job)
+
+    def run_example(self, key: str) -> None:
+        """Here and now: it is short, done once for everybody, and a new worker is slow to start."""
+        study, history = self.study(), History(self.service.example_store, EXAMPLE_ID)
+        with self.service.example_lock:
+            if self.value(key, (study,)) is None:
+                result = self._remember(key, study.run())
+                for old in history.runs():
+                    history.delete_run(old.key)
+                history.add_run(key, self.opened.content, result, pack(result, [study.dataset]))
+
+    def _remember(self, key: str, value: Value) -> Value:
+        with self._lock:
+            self._memory[key] = value
+            self._memory.move_to_end(key)
+            while len(self._memory) > _REMEMBERED:
+                self._memory.popitem(last=False)
+        return value

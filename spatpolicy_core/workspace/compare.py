@@ -1,0 +1,127 @@
+"""What differs between two runs: in their settings, their estimates and their advice."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from spatpolicy_core.errors import SettingsError
+from spatpolicy_core.presentation.text import counted, interval, number, percent
+from spatpolicy_core.settings import Settings, parse
+from spatpolicy_core.workspace.errors import StoreError
+from spatpolicy_core.workspace.fingerprint import analysed_settings
+from spatpolicy_core.workspace.history import History
+from spatpolicy_core.workspace.open_study import differences
+from spatpolicy_core.workspace.records import Content, Run
+
+_ESTIMATE = ["horizon", "basis", "change", "ci_low", "ci_high"]
+_DECISION = ["horizon", "step", "unit", "period"]
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    sentence: str
+    settings: pd.DataFrame
+    """setting, first, second"""
+    estimates: pd.DataFrame
+    """run ('first', 'second'), horizon, basis, change, ci_low, ci_high"""
+    checks: pd.DataFrame
+    """title, first, second: the checks whose verdicts differ"""
+
+
+def changed_settings(first: Run | Content, second: Run | Content) -> pd.DataFrame:
+    """Defaults are filled in, so that stating one is no difference."""
+    rows = [
+        (".".join(path), _shown(old), _shown(new))
+        for path, old, new in differences(*_filled(first.settings, second.settings))
+    ]
+    old_files, new_files = (s.files if isinstance(s, Run) else s.digests for s in (first, second))
+    for (name,), old, new in differences(old_files, new_files):
+        states = ("one version", "another version") if old and new else ("present",) * 2
+        rows.append(
+            (f"file {name}", states[0] if old else "absent", states[1] if new else "absent")
+        )
+    return pd.DataFrame(rows, columns=["setting", "first", "second"])
+
+
+def compare_runs(history: History, first: Run, second: Run) -> Comparison:
+    def both(name: str, columns: list[str]) -> list[pd.DataFrame]:
+        tables = [history.table(run.key, name) for run in (first, second)]
+        if any(set(columns) - set(table.columns) for table in tables):
+            raise StoreError(f"One of these runs lacks part of its table '{name}'. Run it again.")
+        return [table[columns] for table in tables]
+
+    estimates = [_headlines(values) for values in both("values", _ESTIMATE)]
+    old_checks, new_checks = both("checks", ["title", "verdict"])
+    checks = old_checks.merge(new_checks, on="title", how="outer").fillna("not run")
+    checks.columns = ["title", "first", "second"]
+    sentences = [
+        _about_estimates(*estimates),
+        _about_decisions(*both("assignments", [*_DECISION, "probability"])),
+    ]
+    if _outcome(first) != _outcome(second):
+        sentences[0] = "The runs measure different outcomes, so their estimates do not compare."
+    return Comparison(
+        " ".join(filter(None, sentences)),
+        changed_settings(first, second),
+        pd.concat(estimates, keys=["first", "second"], names=["run"]).reset_index(level="run"),
+        checks[checks["first"] != checks["second"]],
+    )
+
+
+def _filled(*versions: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+    try:
+        return [analysed_settings(parse(Settings, given)) for given in versions]
+    except SettingsError:
+        return list(versions)
+
+
+def _shown(value: Any) -> str:
+    if value is None:
+        return "not set"
+    if isinstance(value, list):
+        return ", ".join(map(_shown, value)) or "none"
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def _outcome(run: Run) -> tuple[Any, Any]:
+    estimator = run.settings.get("estimator", {})
+    return run.settings.get("data", {}).get("outcome"), estimator.get("outcome", "cumulative")
+
+
+def _headlines(values: pd.DataFrame) -> pd.DataFrame:
+    held_out = values[values["basis"] == "held_out"]
+    return values if held_out.empty else held_out
+
+
+def _about_estimates(first: pd.DataFrame, second: pd.DataFrame) -> str:
+    shared = set(first["horizon"]) & set(second["horizon"])
+    if not shared:
+        return "The runs have no horizon in common."
+    described = []
+    for values in (first, second):
+        row = values[values["horizon"] == min(shared)].iloc[0]
+        caution = "" if row["basis"] == "held_out" else ", in sample and so optimistic"
+        limits = interval(row["ci_low"], row["ci_high"])
+        described.append(f"{number(row['change'], signed=True)} ({limits}{caution})")
+    return (
+        f"At horizon {min(shared)}, the estimated change is {described[0]} in the first run "
+        f"and {described[1]} in the second."
+    )
+
+
+def _about_decisions(first: pd.DataFrame, second: pd.DataFrame) -> str:
+    if first["period"].dtype.kind != second["period"].dtype.kind:
+        return ""
+    paired = first.merge(second, on=_DECISION)
+    if paired.empty:
+        return ""
+    differ = (paired["probability_x"] > 0.5) != (paired["probability_y"] > 0.5)
+    return (
+        f"Their rules differ on {differ.sum():,} of {counted(len(paired), 'past decision')} "
+        f"({percent(differ.mean())})."
+    )

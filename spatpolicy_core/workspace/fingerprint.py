@@ -1,0 +1,104 @@
+"""Keys for remembered work. Each covers the whole content, and the code that does the work."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import json
+import weakref
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel
+
+from spatpolicy_core.inputs.digest import dataset_digest
+from spatpolicy_core.inputs.panel import Dataset
+from spatpolicy_core.learning.policies import Policy
+from spatpolicy_core.result import Result
+from spatpolicy_core.settings import Settings
+from spatpolicy_core.study import Study
+from spatpolicy_core.workspace.codec import qualified_name, record_fields
+from spatpolicy_core.workspace.records import digest_of
+
+_ANALYSES = (Study.run, Study.diagnose, Study.evaluate, Study.placebo, Study.sensitivity)
+_known: weakref.WeakKeyDictionary[Any, str] = weakref.WeakKeyDictionary()
+
+
+@functools.cache
+def release_digest() -> str:
+    """Of the source, since two installs from git may share a version number and differ."""
+    package = Path(__file__).resolve().parents[1]
+    sources = sorted(path.relative_to(package).parts for path in package.rglob("*.py"))
+    digest = hashlib.sha256()
+    for source in sources:
+        if source[0] != "_bundled":
+            digest.update(package.joinpath(*source).read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()
+
+
+def call_key(function: Callable[..., Any], *args: Any) -> str:
+    if args and isinstance(study := args[0], Study) and function in _ANALYSES:
+        args = (analysed_settings(study.settings), study.dataset, *args[1:])
+    return fingerprint((release_digest(), function, args))
+
+
+def analysed_settings(settings: Settings) -> dict[str, Any]:
+    """Those that a run depends on, with their defaults. The rest only use or label its result."""
+    return settings.model_dump(
+        mode="json", by_alias=True, exclude={"title", "description", "decide"}
+    )
+
+
+def fingerprint(value: Any) -> str:
+    return digest_of(json.dumps(_outline(value)).encode())
+
+
+def _outline(value: Any) -> Any:
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, Dataset | Result):  # frozen, large, and asked for by every page
+        if value not in _known:
+            is_dataset = isinstance(value, Dataset)
+            whole = (dataset_digest(value), value.notes) if is_dataset else record_fields(value)
+            _known[value] = fingerprint(whole)
+        return ["known", _known[value]]
+    return [qualified_name(type(value)), _inside(value)]
+
+
+def _inside(value: Any) -> Any:
+    if isinstance(value, bytes):
+        return digest_of(value)
+    if isinstance(value, pd.DataFrame):
+        return _outline([value.index, *((name, column.array) for name, column in value.items())])
+    if isinstance(value, pd.Series):
+        return _outline([value.name, value.index, value.array])
+    if isinstance(value, np.ndarray | pd.Index | pd.api.extensions.ExtensionArray):
+        array = np.asarray(value)
+        cells = array.ravel().tolist() if array.dtype == object else array.tobytes()
+        return _outline([str(value.dtype), array.shape, getattr(value, "names", None), cells])
+    if isinstance(value, BaseModel):
+        return value.model_dump(mode="json")
+    if isinstance(value, Policy):
+        return _outline(value.rules)
+    if isinstance(value, Study):
+        return _outline([value.settings, value.dataset])
+    if (fields := record_fields(value)) is not None:
+        return _outline(fields)
+    if isinstance(value, Mapping):
+        return [[_outline(key), _outline(item)] for key, item in value.items()]
+    if isinstance(value, set | frozenset):
+        return sorted(map(fingerprint, value))
+    if isinstance(value, list | tuple | range):
+        return list(map(_outline, value))
+    if isinstance(value, functools.partial):
+        return _outline([value.func, value.args, value.keywords])
+    if callable(value) and "<" not in getattr(value, "__qualname__", "<"):
+        return [qualified_name(value), _outline(getattr(value, "__self__", None))]
+    if hasattr(value, "wkb"):
+        return digest_of(value.wkb)
+    if pd.api.types.is_scalar(value):
+        return repr(value)
+    raise TypeError(f"Cannot tell one {type(value).__name__} from another. Pass plain values.")

@@ -1,0 +1,91 @@
+"""The runs of a saved study, and the values of its other jobs."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from spatpolicy_core.result import Result
+from spatpolicy_core.workspace.codec import read_table, write_table
+from spatpolicy_core.workspace.database import outputs
+from spatpolicy_core.workspace.errors import StoreError
+from spatpolicy_core.workspace.records import Content, Packed, Run, digest_of
+from spatpolicy_core.workspace.rows import Rows
+from spatpolicy_core.workspace.store import Store
+
+KEPT_VALUES = 50
+"""For each person and study, besides its runs, which stay until they are deleted."""
+
+
+@dataclass(frozen=True)
+class History:
+    store: Store
+    study_id: str
+
+    def runs(self) -> list[Run]:
+        """Newest first."""
+        with self.store.reading(self.study_id) as rows:
+            found = [Run(**row.run) for row in rows.read_outputs("run", outputs.c.is_run)]
+        latest = {run.key: run for run in sorted(found, key=lambda run: run.made_at)}
+        return sorted(latest.values(), key=lambda run: -run.made_at)
+
+    def value(self, key: str) -> Packed | None:
+        with self.store.reading(self.study_id) as rows:
+            for row in rows.read_outputs("tree digests", outputs.c.key == key):
+                return Packed(row.tree, rows.read_parts(row.digests))
+        return None
+
+    def table(self, key: str, name: str) -> pd.DataFrame:
+        """Empty if the release that made the run had no such table."""
+        with self.store.reading(self.study_id) as rows:
+            digest = _run(rows, key).tables.get(name)
+            content = digest and rows.read_parts([digest])[digest]
+        return read_table(content) if content else pd.DataFrame()
+
+    def content(self, key: str) -> Content:
+        """The settings and files that a run was made with."""
+        with self.store.reading(self.study_id) as rows:
+            run = _run(rows, key)
+            return Content(run.settings, run.files, rows.read_parts(run.files.values()))
+
+    def add_run(self, key: str, content: Content, result: Result, packed: Packed) -> None:
+        from spatpolicy_core.presentation.sentences import finding
+
+        tables = {name: write_table(table) for name, table in result.tables().items()}
+        digests = {name: digest_of(table) for name, table in tables.items()}
+        run = Run(
+            key=key,
+            made_by=self.store.person,
+            made_at=time.time(),
+            settings=content.settings,
+            files=content.digests,
+            tables=digests,
+            finding=finding(result),
+            failed_checks=sum(check.verdict == "fail" for check in result.check_results),
+        )
+        parts = packed.parts | content.parts | {digests[name]: tables[name] for name in tables}
+        self.add_value(key, Packed(packed.tree, parts), run)
+
+    def add_value(self, key: str, packed: Packed, run: Run | None = None) -> None:
+        with self.store.writing(self.study_id, "view") as rows:
+            rows.write_output(key, packed, time.time(), run)
+            mine: Any = (outputs.c.made_by == rows.person) & ~outputs.c.is_run
+            for _, old in sorted(rows.select(outputs, "made_at key", mine))[:-KEPT_VALUES]:
+                rows.delete(outputs, mine, outputs.c.key == old)
+            rows.drop_unused_parts()
+            if rows.entry.role != "view":
+                rows.check_room(self.store.stored_bytes)
+
+    def delete_run(self, key: str) -> None:
+        with self.store.writing(self.study_id, "owner") as rows:
+            rows.delete(outputs, outputs.c.key == key)
+            rows.drop_unused_parts()
+
+
+def _run(rows: Rows, key: str) -> Run:
+    for row in rows.read_outputs("run", outputs.c.key == key, outputs.c.is_run):
+        return Run(**row.run)
+    raise StoreError("That run has been deleted. Choose another.")

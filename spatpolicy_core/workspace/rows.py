@@ -1,0 +1,126 @@
+"""One study inside one transaction. Access is checked on the way in, and nowhere else."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, get_args
+
+import sqlalchemy as sa
+
+from spatpolicy_core.workspace.database import outputs, parts, shares, studies
+from spatpolicy_core.workspace.errors import AccessError, NotFoundError, StoreError
+from spatpolicy_core.workspace.records import Content, Entry, Packed, Parts, Role, Run
+
+EXAMPLE_ID = "example"
+"""The bundled example is a study that everybody may view."""
+
+_RANKS = get_args(Role)
+_REFUSALS = {
+    "edit": "You may view this study but not change it. Make a copy, or ask its owner.",
+    "owner": "Only the owner of this study may do that.",
+}
+
+
+def visible_to(person: str) -> sa.Select[Any]:
+    """The fields of an ``Entry``, for each study that this person may open."""
+    role = sa.case(
+        (studies.c.owner == person, "owner"), else_=sa.func.coalesce(shares.c.role, "view")
+    )
+    shared = (shares.c.study_id == studies.c.id) & (shares.c.person == person)
+    listed = studies.c["id", "name", "owner", "revision", "saved_by", "saved_at"]
+    return (
+        sa.select(*listed, role.label("role"))
+        .outerjoin(shares, shared)
+        .where(
+            (studies.c.owner == person) | shares.c.role.is_not(None) | (studies.c.id == EXAMPLE_ID)
+        )
+    )
+
+
+@dataclass(frozen=True)
+class Rows:
+    connection: sa.Connection
+    person: str
+    entry: Entry
+
+    @classmethod
+    def open(cls, connection: sa.Connection, person: str, study_id: str, needs: Role) -> Rows:
+        query = visible_to(person).where(studies.c.id == study_id)
+        row = connection.execute(query).first()
+        if row is None:
+            raise NotFoundError(
+                "This study does not exist, or has not been shared with you. "
+                "Ask its owner to share it with the address that you log in with."
+            )
+        if _RANKS.index(row.role) < _RANKS.index(needs):
+            raise AccessError(_REFUSALS[needs])
+        return cls(connection, person, Entry(**row._asdict()))
+
+    def of(self, table: sa.Table) -> sa.ColumnElement[bool]:
+        """The condition that picks this study's rows."""
+        return (table.c.id if table is studies else table.c.study_id) == self.entry.id
+
+    def select(self, table: sa.Table, names: str, *conditions: Any) -> list[sa.Row[Any]]:
+        columns = [table.c[name] for name in names.split()]
+        return list(self.connection.execute(sa.select(*columns).where(self.of(table), *conditions)))
+
+    def delete(self, table: sa.Table, *conditions: Any) -> None:
+        self.connection.execute(table.delete().where(self.of(table), *conditions))
+
+    def insert(self, table: sa.Table, **values: Any) -> None:
+        self.connection.execute(table.insert().values(study_id=self.entry.id, **values))
+
+    def update(self, **values: Any) -> None:
+        self.connection.execute(studies.update().where(self.of(studies)).values(**values))
+
+    def content(self) -> Content:
+        [(settings, files)] = self.select(studies, "settings files")
+        return Content(settings, files, self.read_parts(files.values()))
+
+    def read_parts(self, digests: Iterable[str]) -> Parts:
+        found = self.select(parts, "digest content", parts.c.digest.in_(list(digests)))
+        return {row.digest: row.content for row in found}
+
+    def write_parts(self, contents: Parts) -> bool:
+        """Whether any was new."""
+        new = contents.keys() - {row.digest for row in self.select(parts, "digest")}
+        for digest in new:
+            self.insert(parts, digest=digest, size=len(contents[digest]), content=contents[digest])
+        return bool(new)
+
+    def drop_unused_parts(self) -> None:
+        [(files,)] = self.select(studies, "files")
+        used = set(files.values()).union(*(row.digests for row in self.select(outputs, "digests")))
+        for row in self.select(parts, "digest"):
+            if row.digest not in used:
+                self.delete(parts, parts.c.digest == row.digest)
+
+    def check_room(self, limit: float) -> None:
+        total = sa.select(sa.func.sum(parts.c.size)).join(studies)
+        used = self.connection.scalar(total.where(studies.c.owner == self.entry.owner)) or 0
+        if used > limit:
+            raise StoreError(
+                f"The owner's saved studies would take more than the limit of {limit / 2**20:,.0f} "
+                "MB. Export and delete a study, or delete old runs, on the Studies page."
+            )
+
+    def read_outputs(self, names: str, *conditions: Any) -> list[sa.Row[Any]]:
+        return self.select(outputs, names, outputs.c.audience.in_(["", self.person]), *conditions)
+
+    def write_output(self, key: str, packed: Packed, made_at: float, run: Run | None) -> None:
+        # What a viewer works out is theirs alone, so viewing never changes a study for others.
+        audience = self.person if self.entry.role == "view" else ""
+        self.delete(outputs, outputs.c.key == key, outputs.c.audience == audience)
+        self.write_parts(packed.parts)
+        self.insert(
+            outputs,
+            key=key,
+            audience=audience,
+            made_by=self.person,
+            made_at=made_at,
+            is_run=run is not None,
+            run=run and run.model_dump(),
+            digests=list(packed.parts),
+            tree=packed.tree,
+        )

@@ -1,0 +1,43 @@
+"""What one server process shares among its visitors: the database, the jobs and the example."""
+
+from __future__ import annotations
+
+import threading
+
+from spatpolicy_core import examples
+from spatpolicy_core.workspace.database import Database
+from spatpolicy_core.workspace.errors import NotFoundError
+from spatpolicy_core.workspace.hosting import Hosting
+from spatpolicy_core.workspace.job_queue import JobQueue
+from spatpolicy_core.workspace.records import Bundle, Content
+from spatpolicy_core.workspace.rows import EXAMPLE_ID
+from spatpolicy_core.workspace.store import Store
+
+
+class Service:
+    def __init__(self, hosting: Hosting) -> None:
+        self.hosting = hosting
+        self.database = Database(hosting.database_url)
+        self.queue = JobQueue(hosting.limits)
+        self.example_lock = threading.Lock()
+        """Held while the example is analysed, so that visitors wait for one run of it."""
+        self.example_store = Store(self.database, "spatpolicy")
+        self._publish_example()
+
+    def store_for(self, person: str) -> Store:
+        return Store(self.database, person, self.hosting.limits.stored_bytes)
+
+    def close(self) -> None:
+        self.queue.close()
+        self.database.engine.dispose()
+
+    def _publish_example(self) -> None:
+        content = Content.of(*examples.load_example(examples.DEFAULT))
+        try:
+            entry, published = self.example_store.load(EXAMPLE_ID)
+        except NotFoundError:
+            title = examples.EXAMPLES[examples.DEFAULT].title
+            self.example_store.create(Bundle(title, content), EXAMPLE_ID)
+        else:
+            if published != content:
+                self.example_store.save(EXAMPLE_ID, entry.revision, content)

@@ -1,0 +1,168 @@
+"""Saved studies, as one person may see and change them."""
+
+from __future__ import annotations
+
+import math
+import re
+import secrets
+import time
+import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import sqlalchemy as sa
+
+from spatpolicy_core.workspace.database import Database, outputs, shares, studies, visits
+from spatpolicy_core.workspace.errors import AccessError, ConflictError, StoreError
+from spatpolicy_core.workspace.records import Bundle, Content, Entry, Packed, Role, Run
+from spatpolicy_core.workspace.rows import EXAMPLE_ID, Rows, visible_to
+
+STUDY_ID = re.compile(f"[0-9a-f]{{32}}|{EXAMPLE_ID}")
+LONGEST_NAME = 120
+
+
+@dataclass(frozen=True)
+class Store:
+    database: Database
+    person: str
+    stored_bytes: float = math.inf
+
+    @contextmanager
+    def reading(self, study_id: str, needs: Role = "view") -> Iterator[Rows]:
+        with self.database.reading() as connection:
+            yield Rows.open(connection, self.person, _checked(study_id), needs)
+
+    @contextmanager
+    def writing(self, study_id: str, needs: Role) -> Iterator[Rows]:
+        with self.database.writing() as connection:
+            row = sa.select(studies.c.id).where(studies.c.id == _checked(study_id))
+            connection.execute(row.with_for_update())
+            yield Rows.open(connection, self.person, _checked(study_id), needs)
+
+    def entries(self) -> list[Entry]:
+        """This person's own studies and those shared with them, last saved first."""
+        query = visible_to(self.person).where(studies.c.id != EXAMPLE_ID)
+        with self.database.reading() as connection:
+            rows = connection.execute(query.order_by(studies.c.saved_at.desc()))
+            return [Entry(**row._asdict()) for row in rows]
+
+    def entry(self, study_id: str) -> Entry:
+        with self.reading(study_id) as rows:
+            return rows.entry
+
+    def load(self, study_id: str) -> tuple[Entry, Content]:
+        with self.reading(study_id) as rows:
+            return rows.entry, rows.content()
+
+    def bundle(self, study_id: str) -> Bundle:
+        with self.reading(study_id) as rows:
+            runs = tuple(
+                (Run(**row.run), Packed(row.tree, rows.read_parts(row.digests)))
+                for row in rows.read_outputs("run tree digests", outputs.c.is_run)
+            )
+            return Bundle(rows.entry.name, rows.content(), runs)
+
+    def create(self, bundle: Bundle, study_id: str | None = None) -> Entry:
+        """A new private study. A name that is in use gets a number."""
+        study_id = study_id or secrets.token_hex(16)
+        with self.database.writing() as connection:
+            name = self._free_name(connection, bundle.name, study_id)
+            identity = {"id": study_id, "owner": self.person, "name": name}
+            connection.execute(studies.insert().values(identity | self._saved(bundle.content, 1)))
+            rows = Rows.open(connection, self.person, study_id, "owner")
+            rows.write_parts(bundle.content.parts)
+            for run, packed in bundle.runs:
+                rows.write_output(run.key, packed, run.made_at, run)
+            rows.check_room(self.stored_bytes)
+            return rows.entry
+
+    def find(self, content: Content) -> Entry | None:
+        """A study of this person's own with just these settings and files."""
+        query = sa.select(*studies.c["id", "settings", "files"]).where(
+            studies.c.owner == self.person
+        )
+        with self.database.reading() as connection:
+            for row in connection.execute(query).all():
+                if Content(row.settings, row.files, {}) == content:
+                    return Rows.open(connection, self.person, row.id, "owner").entry
+        return None
+
+    def save(self, study_id: str, revision: int, content: Content) -> Entry:
+        """Replace ``revision``, which must still be the latest."""
+        with self.writing(study_id, "edit") as rows:
+            if rows.entry.revision != revision:
+                raise ConflictError("The study was saved by someone else meanwhile. Reopen it.")
+            [(files,)] = rows.select(studies, "files")
+            rows.update(**self._saved(content, revision + 1))
+            grew = rows.write_parts(content.parts)
+            if files != content.digests:
+                rows.drop_unused_parts()
+            if grew:
+                rows.check_room(self.stored_bytes)
+            return Rows.open(rows.connection, self.person, study_id, "edit").entry
+
+    def copy(self, study_id: str) -> Entry:
+        """With its runs, and shared with nobody."""
+        bundle = self.bundle(study_id)
+        return self.create(replace(bundle, name=f"Copy of {bundle.name}"))
+
+    def rename(self, study_id: str, name: str) -> None:
+        with self.writing(study_id, "owner") as rows:
+            rows.update(name=self._free_name(rows.connection, name, study_id))
+
+    def delete(self, study_id: str) -> None:
+        with self.writing(study_id, "owner") as rows:
+            rows.delete(studies)
+
+    def share(self, study_id: str, person: str, role: Literal["view", "edit"] | None) -> None:
+        """``None`` takes access away."""
+        if role not in ("view", "edit", None):
+            raise AccessError("A study is shared either to view or to edit.")
+        with self.writing(study_id, "owner") as rows:
+            if person == self.person:
+                raise AccessError("You own this study already. Enter another person's address.")
+            rows.delete(shares, shares.c.person == person)
+            if role:
+                rows.insert(shares, person=person, role=role)
+
+    def shares(self, study_id: str) -> dict[str, Role]:
+        with self.reading(study_id, "owner") as rows:
+            return {row.person: row.role for row in sorted(rows.select(shares, "person role"))}
+
+    def note_visit(self, study_id: str) -> None:
+        with self.writing(study_id, "view") as rows:
+            rows.delete(visits, visits.c.person == self.person)
+            rows.insert(visits, person=self.person, visited_at=time.time())
+
+    def last_visited(self) -> str | None:
+        visited = (visits.c.study_id == studies.c.id) & (visits.c.person == self.person)
+        query = visible_to(self.person).join(visits, visited).order_by(visits.c.visited_at.desc())
+        with self.database.reading() as connection:
+            return connection.scalar(query)
+
+    def _saved(self, content: Content, revision: int) -> dict[str, object]:
+        stamp = {"revision": revision, "saved_by": self.person, "saved_at": time.time()}
+        return {"settings": content.settings, "files": content.digests, **stamp}
+
+    def _free_name(self, connection: sa.Connection, wanted: str, study_id: str) -> str:
+        readable = "".join(letter if _is_readable(letter) else " " for letter in wanted)
+        stem = name = " ".join(readable.split())[:LONGEST_NAME]
+        if not name:
+            raise StoreError("A study needs a name. Enter one.")
+        others = (studies.c.owner == self.person) & (studies.c.id != study_id)
+        taken, number = set(connection.scalars(sa.select(studies.c.name).where(others))), 1
+        while name in taken:
+            number += 1
+            name = f"{stem} ({number})"
+        return name
+
+
+def _is_readable(letter: str) -> bool:
+    return unicodedata.category(letter) not in ("Cc", "Cs")
+
+
+def _checked(study_id: str) -> str:
+    """An id comes from a link. A malformed one names no study, whatever it holds."""
+    return study_id if STUDY_ID.fullmatch(study_id) else ""

@@ -1,0 +1,43 @@
+"""What a worker does with a call."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from spatpolicy_core.inputs.panel import Dataset
+from spatpolicy_core.parallel import Progress, use_workers
+from spatpolicy_core.result import Result
+from spatpolicy_core.study import Study
+from spatpolicy_core.workspace.codec import pack, qualified_name, unpack
+from spatpolicy_core.workspace.errors import StoreError
+
+
+@dataclass(frozen=True)
+class Call:
+    """``function(*args, progress=...)``, with its value packed for the store."""
+
+    function: Callable[..., Any]
+    args: tuple[Any, ...]
+    workers: int | None = None
+    scheduler: str | None = None
+
+    def __call__(self, progress: Progress) -> Any:
+        with use_workers(self.workers, self.scheduler):
+            value = self.function(*self.args, progress=progress)
+        try:
+            packed = pack(value, datasets_in(self.args))
+            unpack(packed, datasets_in(self.args))
+        except (TypeError, ValueError, NotImplementedError, StoreError) as error:
+            name = qualified_name(self.function)
+            logging.getLogger(__name__).warning("The value of %s is not saved: %s", name, error)
+            return value
+        return packed
+
+
+def datasets_in(args: Sequence[Any]) -> list[Dataset]:
+    """The data that a call was given. Its value points at them and holds no second copy."""
+    held = (arg.dataset if isinstance(arg, Study | Result) else arg for arg in args)
+    return [value for value in held if isinstance(value, Dataset)]
