@@ -1,0 +1,73 @@
+"""The command line. Commands import what they need when they run, so that it starts quickly."""
+
+from __future__ import annotations
+
+import io
+import json
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from spatpolicy_core import __version__
+from spatpolicy_core.cli import dashboard, example, run, simulate
+from spatpolicy_core.cli.common import printable
+from spatpolicy_core.errors import SpatpolicyError
+
+INTERRUPTED = 130
+
+app = typer.Typer(add_completion=False, rich_markup_mode=None)
+for module in (dashboard, example, run, simulate):
+    for name, command in module.COMMANDS.items():
+        app.command(name)(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"spatpolicy {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Learn where to treat next, from a table of units and periods."""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status. A failure is one line on standard error."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the terminal's encoding
+        sys.stdout.reconfigure(errors="replace")
+    given = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    try:
+        status = typer.main.get_command(app).main(given, "spatpolicy", standalone_mode=False)
+    except SpatpolicyError as error:
+        return _fail(_with_remedies(error), 1)
+    except typer.TyperException as error:
+        return _fail(f"{error.format_message()} Add --help to see the usage.", 2)
+    except MemoryError:
+        return _fail("Out of memory. Use fewer workers, covariates or horizons.", 1)
+    return _fail("Interrupted.", INTERRUPTED) if status == INTERRUPTED else status or 0
+
+
+def _with_remedies(error: SpatpolicyError) -> str:
+    """The dashboard shows a button for each remedy. Here it is spelt out as settings."""
+    sentences = [str(error)]
+    for remedy in error.remedies:
+        edits = [
+            f"remove {path}"
+            if value is None
+            else f"set {path} = {json.dumps(value, ensure_ascii=False, default=str)}"
+            for path, value in remedy.changes.items()
+        ]
+        sentences.append(f"[{remedy.label}: {', '.join(edits)}]")
+    return " ".join(sentences)
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"Error: {printable(message)}", file=sys.stderr)
+    return status

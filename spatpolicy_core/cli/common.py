@@ -1,0 +1,103 @@
+"""The arguments, progress bar and file writing that commands share."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from spatpolicy_core.errors import SettingsError
+
+if TYPE_CHECKING:
+    from spatpolicy_core.inputs.files import Files
+    from spatpolicy_core.parallel import Progress
+    from spatpolicy_core.study import Study
+
+StudyFile = Annotated[
+    Path, typer.Argument(metavar="STUDY.toml", help="The study file, or a bundle (.zip).")
+]
+Out = Annotated[Path, typer.Option("--out", metavar="FOLDER", help="Where to write the results.")]
+Workers = Annotated[
+    int | None,
+    typer.Option(min=1, metavar="N", help="Processes to use. Default: all cores for big jobs."),
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Send the work to this Dask scheduler.")
+]
+
+
+def open_study(path: Path) -> tuple[Study, Files]:
+    """The study in a study file or in a bundle, and the files that it reads."""
+    from spatpolicy_core.inputs.files import FolderFiles, MemoryFiles
+    from spatpolicy_core.settings import read_toml
+    from spatpolicy_core.study import Study
+
+    files: Files = FolderFiles(path.parent)
+    content = files.read(path.name)
+    if path.suffix.lower() == ".zip":
+        from spatpolicy_core.presentation.exports_bundle import open_bundle
+
+        settings, members = open_bundle(content, path.name)
+        files = MemoryFiles(members)
+    else:
+        settings = read_toml(content, path.name)
+    return Study.from_files(settings, files), files
+
+
+@contextmanager
+def working(workers: int | None = None, scheduler: str | None = None) -> Iterator[Progress]:
+    """Place the block's tasks, and draw its progress when standard error is a terminal."""
+    from rich import progress as bars
+    from rich.console import Console
+
+    from spatpolicy_core.parallel import use_workers
+
+    bar = bars.Progress(
+        bars.BarColumn(24),
+        bars.TaskProgressColumn(),
+        bars.TimeElapsedColumn(),
+        bars.TextColumn("{task.description}", markup=False),
+        console=Console(stderr=True),
+        transient=True,
+        disable=not sys.stderr.isatty(),
+    )
+    task = bar.add_task("Starting", total=1)
+    bar.start()
+    try:
+        with use_workers(workers, scheduler):
+            yield lambda share, label: bar.update(task, completed=share, description=label)
+    finally:
+        bar.live.stop()
+
+
+def require_writable(folder: Path) -> None:
+    """Fail before long work, not after it, if its results could not be kept. Makes nothing."""
+    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not existing.is_dir():
+        raise SettingsError(f"'{existing}' is a file, but a folder is needed. Choose another name.")
+    if not os.access(existing, os.W_OK):
+        raise SettingsError(f"You may not write in '{existing}'. Choose another folder.")
+
+
+def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    require_writable(folder)
+    for name, content in files.items():
+        path = folder / name
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
+        except OSError as error:
+            raise SettingsError(
+                f"Cannot write '{path}': {error.strerror}. If another program has it open, close "
+                "it there. Otherwise choose another folder."
+            ) from None
+
+
+def printable(text: str) -> str:
+    """One line, without the control characters by which a name could steer a terminal."""
+    return "".join(c if c >= " " and not "\x7f" <= c <= "\x9f" else " " for c in text)

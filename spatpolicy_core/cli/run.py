@@ -1,0 +1,108 @@
+"""``spatpolicy run``."""
+
+from __future__ import annotations
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from spatpolicy_core.cli.common import (
+    Out,
+    Scheduler,
+    StudyFile,
+    Workers,
+    open_study,
+    printable,
+    require_writable,
+    working,
+    write_files,
+)
+from spatpolicy_core.errors import SettingsError
+
+if TYPE_CHECKING:
+    from spatpolicy_core.inputs.files import Files
+    from spatpolicy_core.presentation.report import Report
+
+REPORT_FILE = "report.html"
+
+
+class Export(StrEnum):
+    EXCEL = "excel"
+    GEOJSON = "geojson"
+    GEOPACKAGE = "geopackage"
+    FIGURES = "figures"
+    BUNDLE = "bundle"
+    ALL = "all"
+
+
+_NEED_SHAPES = {Export.GEOJSON, Export.GEOPACKAGE}
+
+
+def run_study(
+    study_file: StudyFile,
+    out: Out,
+    export: Annotated[
+        list[Export] | None, typer.Option(help="Write this too. May be repeated.")
+    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run a study. Write each table as CSV, and report.html."""
+    require_writable(out)
+    study, files = open_study(study_file)
+    exports = _chosen_exports(export or [], has_shapes=study.dataset.boundaries is not None)
+
+    from spatpolicy_core.presentation.exports import csv_files
+    from spatpolicy_core.presentation.report import Report
+
+    with working(workers, scheduler) as progress:
+        report = Report(study.run(progress))
+        progress(1.0, "Writing the report")
+        written = csv_files(report.tables()) | {REPORT_FILE: report.html().encode()}
+        for kind in exports:
+            written |= _exported(kind, report, files)
+    write_files(out, written)
+    _summarise(report, out)
+
+
+def _chosen_exports(asked: list[Export], has_shapes: bool) -> list[Export]:
+    impossible = set() if has_shapes else _NEED_SHAPES
+    if refused := sorted(impossible.intersection(asked)):
+        raise SettingsError(
+            f"--export {refused[0]} needs shapes. Add data.boundaries to the study."
+        )
+    wanted = set(Export if Export.ALL in asked else asked) - impossible - {Export.ALL}
+    return sorted(wanted)
+
+
+def _exported(kind: Export, report: Report, files: Files) -> dict[str, bytes]:
+    from spatpolicy_core.presentation import exports, exports_bundle, exports_geo
+
+    match kind:
+        case Export.EXCEL:
+            return {"results.xlsx": exports.workbook(report.tables())}
+        case Export.GEOJSON:
+            return {"results.geojson": exports_geo.geojson(report.result)}
+        case Export.GEOPACKAGE:
+            return {"results.gpkg": exports_geo.geopackage(report.result)}
+        case Export.FIGURES:
+            return {f"figures/{name}": image for name, image in report.images().items()}
+    return {"bundle.zip": exports_bundle.bundle(report.result.settings, files)}
+
+
+def _summarise(report: Report, out: Path) -> None:
+    from spatpolicy_core.presentation.result_tables import values_table
+    from spatpolicy_core.presentation.sentences import finding
+
+    result = report.result
+    checks = [*result.check_results, *report.slow_checks]
+    cautions = [f"Failed check: {c.title}. {c.sentence}" for c in checks if c.verdict == "fail"]
+    cautions += [f"{n.kind.capitalize()}: {n.text}" for n in result.notes if n.kind != "info"]
+    table = values_table(result).to_string(index=False)
+    paragraphs = [printable(finding(result)), table, *map(printable, cautions)]
+    print(*paragraphs, f"Report: {out / REPORT_FILE}", sep="\n\n")
+
+
+COMMANDS = {"run": run_study}
