@@ -4,10 +4,10 @@ import streamlit as st
 
 from pages.components import shell
 from pages.components.charts import show_text
-from pages.components.headline import show_headline, show_key_figures
+from pages.components.headline import show_headline
 from pages.components.overview import show_next_steps, show_study_bar
 from pages.components.result_maps import show_changes
-from spatpolicy_core.presentation.sentences_pages import map_finding
+from spatpolicy_core.presentation.sentences_pages import map_finding, treatment_finding
 
 session = shell.start("Overview")
 show_study_bar(session)
@@ -15,9 +15,8 @@ show_study_bar(session)
 result = session.result()
 horizon = min(result.settings.policy.horizons)
 show_headline(session, result)
-show_changes(result, [("treatment", horizon), ("outcome", horizon)], size=(420, 360))
-show_text(map_finding(result, horizon))
-show_key_figures(result)
+show_changes(result, [("treatment", horizon), ("outcome", horizon)])
+show_text(f"{treatment_finding(result, horizon)} {map_finding(result, horizon)}")
 
 st.divider()
 show_next_steps()

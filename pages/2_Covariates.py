@@ -4,6 +4,7 @@ import streamlit as st
 
 from pages.components import messages, shell
 from pages.components.charts import show_caption, show_heading, show_label, show_text
+from pages.components.controls import default_of
 from pages.components.covariate_list import read_covariates, show_covariates
 from pages.components.headline import show_headline_line
 from spatpolicy_core.assignment.defaults import starter_settings
@@ -11,7 +12,6 @@ from spatpolicy_core.assignment.timing import timing_warnings
 from spatpolicy_core.presentation.sentences import Words
 from spatpolicy_core.presentation.sentences_pages import plan_finding
 from spatpolicy_core.presentation.text import escape_markdown
-from spatpolicy_core.settings import PolicySettings
 from spatpolicy_core.settings.analysis import MAX_HORIZON
 
 session = shell.start("Covariates")
@@ -20,6 +20,15 @@ words = Words.of(dataset.panel)
 goal, known = session.get("policy.goal"), session.get("propensity.known")
 for_model = [] if known else read_covariates(session, "propensity")
 for_rule = read_covariates(session, "policy")
+
+horizons_key = session.bind("policy.horizons", list(default_of("policy.horizons")))["key"]
+
+
+def change_horizons() -> None:
+    """The last horizon cannot be taken away."""
+    if chosen := st.session_state[horizons_key]:
+        session.change({"policy.horizons": sorted(chosen)})
+
 
 # In a container, so that the widgets below keep their place as the line comes and goes.
 with st.container():
@@ -44,9 +53,9 @@ with st.container(horizontal=True, gap="large"):
         f"Horizons: how many {words.periods} the rule is followed",
         range(1, MAX_HORIZON + 1),
         selection_mode="multi",
-        required=True,
         help="A policy is learned for each. Longer horizons have wider intervals.",
-        **session.bind("policy.horizons", list(PolicySettings.model_fields["horizons"].default)),
+        key=horizons_key,
+        on_change=change_horizons,
     )
 
 with st.container(border=True, gap="xsmall"):

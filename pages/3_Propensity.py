@@ -55,14 +55,13 @@ with answer:
     with right:
         show_label("Are the chances right?")
         show_chart(figures.calibration_figure(model.calibration), "Calibration of the model")
-        show_caption(
-            "Calibration. Each point is about a tenth of the rows, and should be near the line."
-        )
+        show_caption("Calibration. The points should lie near the dashed line.")
 
     verdicts, balance, coefficients, notes = st.tabs(["Checks", "Balance", "Coefficients", "Notes"])
     with verdicts:
         for check in model.check_results:
-            show_verdict(session, check)
+            with st.container(border=True, gap="xsmall"):
+                show_verdict(session, check)
     with balance:
         show_table(with_plain_headings(model.balance), "Balance of each covariate")
         show_caption(

@@ -16,7 +16,11 @@ from pages.components.result_maps import Quantity, show_changes
 from spatpolicy_core.presentation.figures_areas import group_bars, history_figure
 from spatpolicy_core.presentation.result_tables import areas_table
 from spatpolicy_core.presentation.sentences import BASIS_LABELS, Words
-from spatpolicy_core.presentation.sentences_pages import map_finding, unit_finding
+from spatpolicy_core.presentation.sentences_pages import (
+    map_finding,
+    treatment_finding,
+    unit_finding,
+)
 from spatpolicy_core.presentation.text import capitalised, counted
 
 session = shell.start("Maps")
@@ -56,7 +60,7 @@ over = f"over {counted(horizon, words.period)}"
 with answer:
     show_headline_line(session, result, horizon)
     show_text(
-        map_finding(result, horizon, basis)
+        f"{treatment_finding(result, horizon, basis)} {map_finding(result, horizon, basis)}"
         if chosen
         else (f"Every horizon shares one colour scale. The figures below the maps are {over}.")
     )
@@ -92,7 +96,10 @@ with st.container(border=True):
 if panel.groups:
     show_heading(f"{capitalised(words.groups)} with the largest changes in {words.outcome}")
     show_chart(group_bars(result, horizon, basis), f"Largest changes by {words.group}")
-    show_caption(f"{BASIS_LABELS[basis]}. Lines are 95% intervals. A paler bar could be zero.")
+    show_caption(
+        f"{BASIS_LABELS[basis]}. Lines are 95% intervals. A paler bar could be zero, "
+        f"once the many {words.groups} are allowed for."
+    )
 
 areas = {"unit": words.unit, "group": words.group} if panel.groups else {"unit": words.unit}
 for tab, area in zip(st.tabs([f"Every {name}" for name in areas.values()]), areas, strict=True):

@@ -6,10 +6,9 @@ from typing import Any
 
 import streamlit as st
 
-from pages.components.controls import choose_setting, number_setting, switch_setting
+from pages.components.controls import choose_setting, default_of, number_setting, switch_setting
 from pages.components.session import Session
 from spatpolicy_core.presentation.sentences import Words
-from spatpolicy_core.settings.analysis import MAX_HORIZON
 
 _ICON = ":material/tune:"
 _METHODS = {
@@ -107,7 +106,7 @@ def show_order_settings(session: Session) -> None:
 def _choose_order(session: Session) -> None:
     """'test', one order for every step, or a list with one for each."""
     order = session.get("estimator.order", "test")
-    steps = min(max(session.get("policy.horizons") or [4]), MAX_HORIZON)
+    steps = max(session.get("policy.horizons") or default_of("policy.horizons"))
     modes = {"Let the test choose": "test", "Fix it": 1, "Fix it for each step": [1] * steps}
     st.session_state["order-mode"] = next(
         name for name, example in modes.items() if isinstance(order, type(example))

@@ -55,10 +55,14 @@ def _field(path: str) -> Any:
     return field
 
 
+def default_of(path: str) -> Any:
+    return _field(path).default
+
+
 def choose_setting(
     session: Session, path: str, label: str, names: Mapping[Any, str], explanation: str
 ) -> None:
-    default = _field(path).default
+    default = default_of(path)
     if None in names:
         # A selectbox reads None as "nothing chosen", so the unset state is its placeholder.
         unset: dict[str, Any] = {"index": None, "placeholder": names[None]}
@@ -99,4 +103,4 @@ def number_setting(session: Session, path: str, label: str, explanation: str, st
 
 
 def switch_setting(session: Session, path: str, label: str, explanation: str) -> None:
-    st.toggle(label, help=explanation, **session.bind(path, _field(path).default))
+    st.toggle(label, help=explanation, **session.bind(path, default_of(path)))

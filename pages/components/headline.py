@@ -8,16 +8,13 @@ from typing import TYPE_CHECKING
 import streamlit as st
 
 from pages.components import jobs, messages
-from pages.components.charts import show_heading, show_text
+from pages.components.charts import show_heading
 from spatpolicy_core.presentation.sentences import (
-    BASIS_LABELS,
-    Words,
     finding,
-    per_what,
     short_finding,
 )
 from spatpolicy_core.presentation.sentences_pages import checks_finding, estimate_line
-from spatpolicy_core.presentation.text import escape_markdown, interval, number, percent
+from spatpolicy_core.presentation.text import escape_markdown
 from spatpolicy_core.study import Study
 
 if TYPE_CHECKING:
@@ -33,7 +30,7 @@ HELD_OUT_HELP = (
 
 def show_headline(session: Session, result: Result, horizon: int | None = None) -> None:
     show_heading(short_finding(result, horizon))
-    show_text(finding(result, horizon))
+    st.markdown(escape_markdown(finding(result, horizon)), help=HELD_OUT_HELP)
     show_failed_checks(session, all_checks(session, result))
 
 
@@ -42,9 +39,10 @@ def show_headline_line(session: Session, result: Result | None, horizon: int | N
     if result is None:
         return
     checks = all_checks(session, result)
-    colour = "orange" if any(check.verdict == "fail" for check in checks) else "gray"
+    colour = "orange" if any(check.verdict == "fail" for check in checks) else "green"
     line = escape_markdown(estimate_line(result, horizon))
-    st.caption(f"{line} :{colour}-badge[{checks_finding(checks)}]", help=HELD_OUT_HELP)
+    badge = f":{colour}-badge[{checks_finding(checks)}]"
+    st.markdown(f":small[:primary[{line}]] {badge}", help=HELD_OUT_HELP)
 
 
 def all_checks(session: Session, result: Result) -> list[Check]:
@@ -60,27 +58,3 @@ def show_failed_checks(session: Session, checks: Sequence[Check]) -> None:
             title, sentence = escape_markdown(check.title), escape_markdown(check.sentence)
             st.warning(f"**Failed check: {title}.** {sentence}", icon=":material/warning:")
             messages.show_remedies(session, [check.remedy] if check.remedy else [])
-
-
-def show_key_figures(result: Result, horizon: int | None = None) -> None:
-    row, words = result.headline(horizon), Words.of(result.dataset.panel)
-    per = per_what(result, int(row["horizon"]))
-    outcome, treatment = escape_markdown(words.outcome), escape_markdown(words.treatment)
-    figures = [
-        (f"Observed {outcome}", number(row["observed"]), per, None),
-        (
-            f"Change, {BASIS_LABELS[result.basis].lower()}",
-            number(row["change"], signed=True),
-            f"95%: {interval(row['ci_low'], row['ci_high'])}",
-            HELD_OUT_HELP,
-        ),
-        (
-            f"Share with {treatment}",
-            percent(row["treated_policy"]),
-            f"by the rule; it was {percent(row['treated_observed'])}",
-            None,
-        ),
-    ]
-    with st.container(horizontal=True):
-        for label, value, remark, explanation in figures:
-            st.metric(label, value, delta_description=remark, help=explanation, border=True)

@@ -8,7 +8,7 @@ from typing import Any
 import streamlit as st
 
 from pages.components.charts import show_label
-from spatpolicy_core.presentation.maps import UNITS_LAYER, build_deck
+from spatpolicy_core.presentation.maps import UNITS_LAYER, build_deck, snug_size
 from spatpolicy_core.presentation.maps_outlines import Outlines
 from spatpolicy_core.presentation.shading import Shading, legend_html
 
@@ -31,6 +31,7 @@ def show_map(
         if on_click:
             on_click(units[picked[0]["at"]] if picked and picked[0]["at"] < len(units) else None)
 
+    size = snug_size(outlines, size)
     show_label(shading.title)
     st.pydeck_chart(
         build_deck(outlines, shading, size=size, **options),

@@ -25,17 +25,14 @@ _BADGES = {
 
 def show_verdict(session: Session, check: Check) -> None:
     title, sentence = escape_markdown(check.title), escape_markdown(check.sentence)
-    st.markdown(f"{_BADGES[check.verdict]} **{title}**  \n{sentence}")
+    has_number, key = not math.isnan(check.number), f"numbers:{check.name}"
+    with st.container(horizontal=True, vertical_alignment="center", wrap=False):
+        st.markdown(f"{_BADGES[check.verdict]} **{title}**", width="stretch")
+        wanted = (has_number or len(check.table)) and st.toggle("Numbers", key=key)
+    st.markdown(sentence)
     if check.verdict == "fail" and check.remedy:
         messages.show_remedies(session, [check.remedy])
-    has_number = not math.isnan(check.number)
-    if has_number or len(check.table):
-        key = f"numbers:{check.name}"
-        numbers = st.expander("The numbers", type="compact", key=key, on_change="rerun")
-        # A closed expander would still send its table, and ten of those slow the page.
-        if numbers.open:
-            with numbers:
-                if has_number:
-                    show_caption(f"{capitalised(check.measure)}: {number(check.number)}")
-                if len(check.table):
-                    show_table(with_plain_headings(check.table), f"{check.title}: the numbers")
+    if wanted and has_number:
+        show_caption(f"{capitalised(check.measure)}: {number(check.number)}")
+    if wanted and len(check.table):
+        show_table(with_plain_headings(check.table), f"{check.title}: the numbers")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from spatpolicy_core.presentation.text import escape_plotly
-from spatpolicy_core.presentation.theme import GREY, mark_level, new_figure
+from spatpolicy_core.presentation.theme import mark_level, new_figure
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -36,7 +36,7 @@ def ranked_figure(names: Collection[object], x_title: str) -> Figure:
 
 
 def error_bars(
-    middle: pd.Series, low: pd.Series, high: pd.Series, colour: str = GREY
+    middle: pd.Series, low: pd.Series, high: pd.Series, colour: str = "#737e8a"
 ) -> dict[str, Any]:
     return {
         "array": (high - middle).tolist(),

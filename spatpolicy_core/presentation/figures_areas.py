@@ -121,7 +121,7 @@ def _estimates(result: Result, rows: pd.DataFrame) -> dict[str, object]:
     """As on the map: blue is better, orange is worse, and pale could be zero."""
     better = (rows["change"] < 0) == (result.settings.policy.goal == "minimize")
     colours = [
-        translucent(BLUE if good else ORANGE, 1 if clear else 0.4)
+        translucent(BLUE if good else ORANGE, 0.8 if clear else 0.3)
         for good, clear in zip(better, rows["clear"], strict=True)
     ]
     columns = zip(

@@ -20,6 +20,8 @@ from spatpolicy_core.presentation.theme import rgb
 UNITS_LAYER = "units"
 
 _TILE_PIXELS = 512
+_MARGIN = 1.04
+_LEAST_HEIGHT = 240
 _MANY_UNITS = 600
 _TOOLTIP_STYLE = {
     "backgroundColor": "#1c2733",
@@ -126,10 +128,21 @@ def _lines(name: str, paths: Sequence[Any], colour: str, width: float) -> pydeck
     )
 
 
-def _fit_view(bounds: Sequence[float], width: int, height: int) -> pydeck.ViewState:
+def snug_size(outlines: Outlines, most: tuple[int, int]) -> tuple[int, int]:
+    """``most`` pixels, less the height that a wide country would leave empty."""
+    across, up, _ = _mercator(outlines.bounds)
+    return most[0], max(min(round(most[0] * up / across), most[1]), _LEAST_HEIGHT)
+
+
+def _mercator(bounds: Sequence[float]) -> tuple[float, float, float]:
+    """Width and height as shares of the world map, and the latitude half-way up."""
     west, south, east, north = bounds
     bottom, top = np.arcsinh(np.tan(np.radians(np.clip([south, north], -85, 85))))
-    shares = ((east - west) / 360 / width, (top - bottom) / (2 * math.pi) / height)
-    zoom = -math.log2(max(*shares, 1e-12) * _TILE_PIXELS * 1.06)
     latitude = math.degrees(math.atan(math.sinh((top + bottom) / 2)))
-    return pydeck.ViewState(longitude=(west + east) / 2, latitude=latitude, zoom=min(zoom, 18))
+    return max((east - west) / 360, 1e-9), (top - bottom) / (2 * math.pi), latitude
+
+
+def _fit_view(bounds: Sequence[float], width: int, height: int) -> pydeck.ViewState:
+    across, up, latitude = _mercator(bounds)
+    zoom = -math.log2(max(across / width, up / height) * _TILE_PIXELS * _MARGIN)
+    return pydeck.ViewState(longitude=(bounds[0] + bounds[2]) / 2, latitude=latitude, zoom=zoom)

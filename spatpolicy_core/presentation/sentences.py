@@ -94,7 +94,7 @@ def short_finding(result: Result, horizon: int | None = None) -> str:
     if verdict == "worse":
         return f"The learned rule would have done harm: it {change}"
     if result.basis == "in_sample":
-        return f"At best, the learned rule would have {change}"
+        return f"The learned rule would have {change}, on an optimistic estimate"
     return f"The learned rule would have {change}"
 
 

@@ -60,6 +60,16 @@ def map_finding(result: Result, horizon: int, basis: str | None = None) -> str:
     return sentence
 
 
+def treatment_finding(result: Result, horizon: int, basis: str | None = None) -> str:
+    """Whether the rule spends more or less than was spent, which the gain must be set against."""
+    rows, words = area_rows(result, "unit", horizon, basis), Words.of(result.dataset.panel)
+    return (
+        f"The rule gives {words.treatment} to {percent(rows['treated_policy'].mean())} of "
+        f"{words.units} in an average {words.period}, against "
+        f"{percent(rows['treated_observed'].mean())} that really had it."
+    )
+
+
 def unit_finding(result: Result, unit: str, horizon: int, basis: str | None = None) -> str:
     row, words = area_rows(result, "unit", horizon, basis).loc[unit], Words.of(result.dataset.panel)
     treated = (

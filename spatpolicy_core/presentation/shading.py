@@ -68,6 +68,10 @@ def _ramp(shading: Shading, scale: Scale) -> str:
         return f'<div style="height:9px;background:linear-gradient(90deg,{stops})"></div>'
 
     ticks = [number(tick, signed=scale.low < 0) for tick in scale.ticks()]
+    if shading.values.min() < scale.low:
+        ticks[0] = f"≤ {ticks[0]}"
+    if shading.values.max() > scale.high:
+        ticks[-1] = f"≥ {ticks[-1]}"
     bars = bar(False) + (bar(True) if shading.clear is not None else "")
     return _spread(shading.ends) + bars + _spread(ticks)
 

@@ -48,7 +48,9 @@ def number(value: float, digits: int = 3, *, signed: bool = False) -> str:
 
 
 def percent(share: float, *, signed: bool = False) -> str:
-    return NO_NUMBER if math.isnan(share) else number(100 * share, 2, signed=signed) + "%"
+    """Nearly all is not rounded to all."""
+    digits = 3 if 0.99 < abs(share) < 1 else 2
+    return NO_NUMBER if math.isnan(share) else number(100 * share, digits, signed=signed) + "%"
 
 
 def interval(low: float, high: float, *, signed: bool = True) -> str:

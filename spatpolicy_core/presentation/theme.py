@@ -28,7 +28,8 @@ PURPLE_TO_GREEN = ("#5b2a86", "#9068b8", "#cdb8e0", "#f4f3f0", "#b0dcc0", "#3a9a
 BLUES = BLUE_TO_ORANGE[3::-1]
 
 _PAPER = BLUES[0]
-_PALE_STRENGTH = 0.4
+_PALE_STRENGTH = 0.45
+_SHARE_WITHIN_SCALE = 0.85
 
 
 def rgb(colour: str) -> list[int]:
@@ -87,9 +88,14 @@ def sequential_scale(values: ArrayLike, power: float = 1.0) -> Scale:
 
 
 def outcome_scale(changes: ArrayLike, goal: str) -> Scale:
-    """Blue is better and orange is worse, whichever way the goal points."""
+    """Blue is better and orange is worse, whichever way the goal points.
+
+    Counts are skewed, so the largest few changes share the end colours; the legend says so.
+    """
+    sizes = np.abs(_finite(changes))
+    limit = np.quantile(sizes[sizes > 0], _SHARE_WITHIN_SCALE) if sizes.any() else 0.0
     stops = BLUE_TO_ORANGE if goal == "minimize" else BLUE_TO_ORANGE[::-1]
-    return diverging_scale(changes, stops, power=0.5)
+    return diverging_scale([limit], stops, power=0.5)
 
 
 def _finite(values: ArrayLike) -> NDArray[np.float64]:

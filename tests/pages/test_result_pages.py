@@ -1,0 +1,199 @@
+"""Overview, Propensity, Order test, Policy, Maps and Checks."""
+
+import io
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from spatpolicy_core import examples
+from spatpolicy_core.errors import DataError, SettingsError
+from spatpolicy_core.presentation.text import number
+from spatpolicy_core.study import Study
+
+PROPENSITY, ORDER, POLICY = "pages/3_Propensity.py", "pages/4_Order_test.py", "pages/5_Policy.py"
+MAPS, CHECKS = "pages/6_Maps.py", "pages/7_Checks.py"
+NO_BOUNDARIES = {"data.boundaries": None, "data.boundary_key": None}
+
+
+def session_of(app):
+    return app.session_state["session"]
+
+
+def maps_of(app):
+    return [json.loads(chart.proto.json) for chart in app.get("deck_gl_json_chart")]
+
+
+def choose(app, label, value):
+    next(each for each in app.button_group if each.label == label).set_value(value).run()
+    assert not app.exception
+
+
+def edited(study, edit):
+    settings, files = study
+    panel = edit(pd.read_csv(io.BytesIO(files["panel.csv"])))
+    return settings, {**files, "panel.csv": panel.to_csv(index=False).encode()}
+
+
+def test_overview_shows_the_simulated_example_with_no_click(open_page, page_text):
+    app = open_page("app.py", study=None)
+    text = page_text(app)
+    assert "Simulated data" in text and "would have lowered attacks" in text
+    assert [len(deck["layers"][0]["data"]) >= 100 for deck in maps_of(app)] == [True, True]
+
+
+def test_overview_downloads_only_on_request_and_survives_a_failure(
+    open_page, page_text, press, monkeypatch, small_study
+):
+    replies = [DataError("Put the files in this folder."), small_study]
+
+    def load(name):
+        if isinstance(reply := replies.pop(0), Exception):
+            raise reply
+        return reply
+
+    app = open_page("app.py", changes={"seed": 1})
+    monkeypatch.setattr(examples, "load_example", load)
+    assert "Simulated data" not in page_text(app.run()) and len(replies) == 2
+    assert "Put the files in this folder" in page_text(press(app, "Download and open"))
+    assert session_of(app).get("seed") == 1
+    assert "95% interval" in page_text(press(app, "Download and open"))
+
+
+def test_every_page_quotes_the_held_out_estimate_and_recomputes_nothing(
+    open_page, page_text, monkeypatch
+):
+    app = open_page(POLICY, run=True)
+    values = session_of(app).current_result().values.set_index(["basis", "horizon"])
+    held_out = number(abs(values.loc[("held_out", 1), "change"]))
+    app.switch_page(PROPENSITY).run()
+    monkeypatch.setattr("spatpolicy_core.study.prepare", lambda *args: pytest.fail("recomputed"))
+    for page in ("app.py", "pages/2_Covariates.py", PROPENSITY, ORDER, POLICY, MAPS, CHECKS):
+        assert not app.switch_page(page).run().exception
+        assert f"{held_out} per district and week" in page_text(app), page
+
+
+def test_a_failed_check_stands_beside_the_headline_and_one_click_mends_it(
+    open_page, page_text, press, small_study
+):
+    def treat_together(panel):
+        random = np.random.default_rng(0)
+        chance = np.repeat(random.choice([0.1, 0.8], panel["week"].nunique()), 12)
+        return panel.assign(aid=(random.random(len(panel)) < chance).astype(int))
+
+    app = open_page("app.py", edited(small_study, treat_together), run=True)
+    for page in (POLICY, MAPS, "app.py"):
+        assert "Failed check: Independent assignment" in page_text(app.switch_page(page).run())
+    press(app, "Allow for a shock")
+    assert session_of(app).current_result().estimator.blocks == "all"
+    assert "common shock" in page_text(app)
+
+
+def test_propensity_needs_no_run_and_keeps_its_settings_after_an_error(open_page, page_text):
+    app = open_page(PROPENSITY)
+    assert len(app.get("plotly_chart")) == 4 and "before weighting" in page_text(app)
+    app.selectbox("setting:propensity.known").select("troops").run()
+    assert "troops" in app.error[0].value
+    app.selectbox("setting:propensity.known").select(None).run()
+    assert not app.error and session_of(app).get("propensity.known") is None
+
+
+def test_known_chances_have_no_coefficients(open_page, page_text, small_study):
+    study = edited(small_study, lambda panel: panel.assign(chance=0.4))
+    app = open_page(PROPENSITY, study, changes={"propensity.known": "chance"})
+    assert "You gave" in page_text(app) and len(app.get("plotly_chart")) == 3
+
+
+def test_order_page_draws_each_step_or_says_why_not(open_page, page_text, press):
+    app = open_page(ORDER, changes={"estimator.method": "mixing"}, run=True)
+    assert len(app.get("plotly_chart")) == 2 and "Step 2: p-value" in page_text(app)
+    app.selectbox("order-mode").select("Fix it for each step").run()
+    app.number_input("order-step:1").set_value(2).run()
+    assert "out of date" in page_text(app) and not app.get("plotly_chart")
+    assert "fix the order at 1 and 2" in page_text(press(app, "Run the analysis"))
+
+
+def test_policy_shows_the_rule_and_both_methods(open_page, page_text):
+    app = open_page(POLICY, run=True)
+    choose(app, "Follow the rule for", 2)
+    assert "Week 2: Treat" in page_text(app) and "per district over 2 weeks" in page_text(app)
+    published = session_of(app).study().counterpart().run().headline(2)
+    cell = app.dataframe[-1].value["Published (mixing)"].iloc[1]
+    assert cell.startswith(number(published["change"], signed=True))
+
+
+def test_policy_draws_a_tree_and_survives_a_counterpart_that_cannot_run(
+    open_page, page_text, monkeypatch
+):
+    def refuse(study):
+        raise SettingsError("It needs more weeks.")
+
+    monkeypatch.setattr(Study, "counterpart", refuse)
+    app = open_page(POLICY, changes={"policy.kind": "tree", "policy.depth": 1}, run=True)
+    assert "cannot run with these settings. It needs more weeks." in page_text(app)
+    assert len(app.get("plotly_chart")) == 2
+
+
+@pytest.mark.parametrize(
+    ("page", "choices"),
+    [
+        (
+            PROPENSITY,
+            {"propensity.clip": 0.02, "propensity.ridge": 1.0, "policy.pin": 0.0}
+            | {"estimator.blocks": "group"},
+        ),
+        (
+            ORDER,
+            {"estimator.pairs": "with_self", "order_test.alpha": 0.1, "order_test.draws": 200}
+            | {"order_test.candidates": 20},
+        ),
+        (
+            POLICY,
+            {"estimator.method": "hajek", "estimator.spillover": "own", "estimator.reach": 2}
+            | {"estimator.carryover": "paths", "estimator.outcome": "final", "seed": 3}
+            | {"policy.stochastic": True, "validation.held_out": False},
+        ),
+    ],
+)
+def test_each_setting_reaches_the_study(open_page, page, choices):
+    app = open_page(page)
+    for path, value in choices.items():
+        widgets = (*app.selectbox, *app.number_input, *app.toggle)
+        next(each for each in widgets if each.key == f"setting:{path}").set_value(value)
+    app.run().switch_page("app.py").run().switch_page(page).run()
+    settings = pd.json_normalize(session_of(app).study().settings.model_dump()).iloc[0]
+    assert settings[list(choices)].to_dict() == choices
+
+
+def test_maps_show_one_horizon_or_all_and_a_districts_detail(open_page, page_text, small_study):
+    def quiet(panel):
+        return panel.assign(attacks=panel["attacks"].where(panel["district"] != "District L", 0))
+
+    app = open_page(
+        MAPS, edited(small_study, quiet), changes={"policy.horizons": [1, 2, 3]}, run=True
+    )
+    assert len(maps_of(app)) == 2 and "1 district had no events" in page_text(app)
+    assert all("mapProvider" not in deck for deck in maps_of(app))
+    app.selectbox[0].select("District B").run()
+    assert "In District B, attacks would change by" in page_text(app)
+    choose(app, "Follow the rule for", 0)
+    choose(app, "Estimates", "in_sample")
+    assert len(maps_of(app)) == 3 and "optimistic" in app.info[0].value
+
+
+def test_without_boundaries_or_groups_ranked_plots_replace_the_maps(open_page, page_text):
+    app = open_page(MAPS, changes={**NO_BOUNDARIES, "data.group": None}, run=True)
+    assert not maps_of(app) and len(app.get("plotly_chart")) == 2
+    assert "There are no boundaries" in page_text(app) and len(app.dataframe[0].value) == 12
+
+
+def test_checks_lists_every_verdict_and_runs_the_slow_ones(open_page, page_text, press):
+    app = open_page(CHECKS, changes={"validation.held_out": False}, run=True)
+    for check in session_of(app).current_result().check_results:
+        assert check.sentence in page_text(app).replace("\u2060", "")
+    app.toggle("numbers:reach").set_value(True).run()
+    assert "p-value" in app.dataframe[0].value
+    assert "made-up treatments" in page_text(press(app, "Run the placebo"))
+    assert "Hidden confounding" in page_text(press(app, "Run the sensitivity"))
+    assert len(app.get("plotly_chart")) == 2
