@@ -31,13 +31,14 @@ def border_pairs(
     """Touching is judged on the ``original`` shapes, because conversion can open hairline gaps."""
     tolerance = max(data.neighbour_tolerance, _ROUNDING)
     reach = max(tolerance, _NEAR_MISS)
-    pairs = _nearby_pairs(degrees, reach)
+    pairs = _nearby_pairs(original, np.zeros(len(units)))
     shapely.prepare(original)
-    touching = shapely.intersects(original[pairs[0]], original[pairs[1]])
+    touching = pairs[:, shapely.intersects(*original[pairs])]
     shapely.destroy_prepared(original)
-    apart = pairs[:, ~touching]
+    pairs = _nearby_pairs(degrees, _widest_degrees(degrees, reach))
+    apart = pairs[:, ~np.isin(pairs.T @ (len(units), 1), touching.T @ (len(units), 1))]
     gaps = _gaps(degrees, apart, reach)
-    linked = np.hstack([pairs[:, touching], apart[:, gaps <= tolerance]])
+    linked = np.hstack([touching, apart[:, gaps <= tolerance]])
 
     def describe(chosen: Pairs) -> str:
         names = first_few((f"{units[a]} – {units[b]}" for a, b in chosen.T), 3)
@@ -72,10 +73,9 @@ def _widest_degrees(shapes: Shapes, metres: float) -> Floats:
     return metres / _METRES_IN_A_DEGREE / _east_west_scale(furthest)
 
 
-def _nearby_pairs(shapes: Shapes, metres: float) -> Pairs:
-    """Pairs whose bounding boxes come within the distance, each once."""
-    margins = _widest_degrees(shapes, metres)[:, None] * (-1, -1, 1, 1)
-    boxes = shapely.box(*(shapely.bounds(shapes) + margins).T)
+def _nearby_pairs(shapes: Shapes, margins: Floats) -> Pairs:
+    """Pairs whose bounding boxes come within the margins, each once."""
+    boxes = shapely.box(*(shapely.bounds(shapes) + margins[:, None] * (-1, -1, 1, 1)).T)
     tree, found, count = shapely.STRtree(shapes), [], 0
     step = max(1, MAX_PAIRS // len(shapes))
     for start in range(0, len(shapes), step):

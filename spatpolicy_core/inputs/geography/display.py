@@ -30,7 +30,10 @@ def lighten(shapes: Shapes) -> Shapes:
     if shapely.get_num_coordinates(distinct).sum() > _FEW_POINTS:
         # Simplified together, two units keep the same line as their border.
         large = [_without_specks(shape, step) for shape in distinct]
-        distinct = shapely.coverage_simplify(np.array(large, dtype=object), step)
+        simple = shapely.coverage_simplify(np.array(large, dtype=object), step)
+        tiny = widths < step  # a city among provinces would shrink to a sliver
+        distinct = np.where(tiny, distinct, simple)
+        distinct[tiny] = shapely.simplify(distinct[tiny], widths[tiny] / _STEPS_ACROSS_UNIT)
     light = distinct[codes]
     for code in np.flatnonzero(np.bincount(codes) > 1):
         light[codes == code] = _stripes(distinct[code], int((codes == code).sum()))

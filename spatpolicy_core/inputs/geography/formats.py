@@ -2,10 +2,6 @@
 
 from __future__ import annotations
 
-import io
-import lzma
-import zipfile
-import zlib
 from dataclasses import replace
 from typing import Any
 
@@ -16,9 +12,10 @@ from spatpolicy_core.inputs import limits
 from spatpolicy_core.inputs.files import Files
 from spatpolicy_core.inputs.geography import geopackage, shapefile
 from spatpolicy_core.inputs.geography.json_formats import read_json
-from spatpolicy_core.inputs.geography.layer import Layer, check_size, choose_layer, damaged
-from spatpolicy_core.inputs.geography.suffixes import MAIN_SUFFIXES, PART_SUFFIXES, suffix_of
+from spatpolicy_core.inputs.geography.layer import Layer, check_size, choose_layer
+from spatpolicy_core.inputs.geography.suffixes import PART_SUFFIXES, is_boundary_name, suffix_of
 from spatpolicy_core.inputs.geography.text import decode_json, mend_garbled
+from spatpolicy_core.inputs.reading import archives
 from spatpolicy_core.settings.geography import GeographySettings
 
 _FORMS = "GeoJSON, TopoJSON, a GeoPackage or a shapefile"
@@ -27,9 +24,9 @@ _FORMS = "GeoJSON, TopoJSON, a GeoPackage or a shapefile"
 def read_layer(data: GeographySettings, files: Files) -> Layer:
     name, wanted = data.boundaries or "", data.boundary_layer
     content = files.read(name)
-    if content.startswith(b"PK"):
+    if archives.is_zip(content):
         files = archive = _Archive(name, content)
-        members = [member for member in archive.members if suffix_of(member) in MAIN_SUFFIXES]
+        members = sorted(filter(is_boundary_name, archive.sizes))
         if len(members) == 1 and wanted not in members:
             name = members[0]  # so the layer that is wanted lies inside it
         else:
@@ -48,7 +45,7 @@ def _read(
             try:
                 return files.read(f"{name.rpartition('.')[0]}.{spelling}")
             except DataError:
-                continue
+                continue  # a part that is needed is asked for by the reader
         return None
 
     if suffix_of(name) in PART_SUFFIXES:
@@ -67,35 +64,16 @@ def _read(
 class _Archive:
     """The members of a zip. Nothing is written to disk, so their paths mean nothing."""
 
-    _FAULTS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, ValueError)
-
     def __init__(self, name: str, content: bytes) -> None:
-        self.name = name
-        try:
-            self.archive = zipfile.ZipFile(io.BytesIO(content))
-        except (*self._FAULTS, NotImplementedError):
-            raise damaged(name, "a zip") from None
-        self.members = {
-            member.filename: member
-            for member in self.archive.infolist()
-            if not member.filename.rpartition("/")[2].startswith("._")  # macOS adds these
-        }
-        limits.check_unpacked_size(name, sum(each.file_size for each in self.members.values()))
+        self.name, self.content = name, content
+        with archives.open_zip(content, name) as archive:
+            self.sizes = {member.filename: member.file_size for member in archive.infolist()}
 
     def read(self, name: str) -> bytes:
-        if name not in self.members:
+        if name not in self.sizes:
             raise DataError(f"'{self.name}' has no member '{name}'.")
-        size = self.members[name].file_size
-        limits.check_file_size(name, size)
-        try:
-            with self.archive.open(self.members[name]) as member:
-                return member.read(size)
-        except self._FAULTS:
-            raise damaged(self.name, "a zip") from None
-        except RuntimeError:
-            raise DataError(
-                f"'{self.name}' has a password or an unusual compression. Unpack it first."
-            ) from None
+        limits.check_file_size(name, self.sizes[name])
+        return archives.read_member(self.content, self.name, name)
 
 
 def layer_of_frame(frame: Any) -> Layer:

@@ -11,11 +11,33 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from spatpolicy_core.errors import DataError, Remedy, first_few, suggest
+from spatpolicy_core.inputs.files import Files
 from spatpolicy_core.inputs.geography.matching import UnitNames, match_names
 from spatpolicy_core.inputs.geography.text import key_text
 from spatpolicy_core.inputs.names import find_name
 from spatpolicy_core.inputs.panel import Note
+from spatpolicy_core.inputs.reading import read_table
 from spatpolicy_core.settings.geography import GeographySettings
+
+_READING_SETTING = "'*."
+
+
+def read_list(files: Files, name: str) -> tuple[pd.DataFrame, list[Note]]:
+    try:
+        table = read_table(files, name, section="*", needs=["unit"])
+    except DataError as error:
+        if _READING_SETTING not in str(error):
+            raise
+        # The message names a reading setting, and this file has none.
+        cause = str(error).partition(". ")[0]
+        raise DataError(f"{cause}. Save the neighbours alone, as a CSV file in UTF-8.") from None
+    notes = [
+        Note(note.kind, note.text.partition(". ")[0] + ".")
+        if _READING_SETTING in note.text
+        else note
+        for note in table.notes
+    ]
+    return table.frame, notes
 
 
 def listed_pairs(

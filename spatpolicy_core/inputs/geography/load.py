@@ -82,17 +82,21 @@ def _from_boundaries(
 def _from_list(
     data: GeographySettings, files: Files, known: UnitNames, table: pd.DataFrame | None
 ) -> tuple[csr_array, list[Note]]:
-    from spatpolicy_core.inputs.geography.links import describe_islands, link_matrix, listed_pairs
+    from spatpolicy_core.inputs.geography.links import (
+        describe_islands,
+        link_matrix,
+        listed_pairs,
+        read_list,
+    )
 
     name = "neighbours"
+    notes: list[Note] = []
     if table is None:
-        import io
-
         name = str(data.neighbours)
-        table = pd.read_csv(io.BytesIO(files.read(name)), dtype=str, keep_default_na=False)
-    pairs, notes = listed_pairs(name, table, known, data)
+        table, notes = read_list(files, name)
+    pairs, found = listed_pairs(name, table, known, data)
     links = link_matrix(pairs, len(known.units))
-    return links, notes + describe_islands(links, known.units, f"Add their links to '{name}'.")
+    return links, notes + found + describe_islands(links, known.units, f"Add them to '{name}'.")
 
 
 def read_shapes(

@@ -9,3 +9,8 @@ PART_SUFFIXES = ("dbf", "prj", "cpg", "shx")
 
 def suffix_of(name: str) -> str:
     return name.rpartition(".")[2].lower()
+
+
+def is_boundary_name(name: str) -> bool:
+    is_litter = name.rpartition("/")[2].startswith("._")  # macOS adds these to a zip
+    return suffix_of(name) in MAIN_SUFFIXES and not is_litter
