@@ -6,6 +6,7 @@ import hashlib
 import json
 from pathlib import Path
 
+from spatpolicy_core import __version__
 from spatpolicy_core.errors import SettingsError
 from spatpolicy_core.simulation.experiment import Trial
 from spatpolicy_core.simulation.trials import Row
@@ -15,7 +16,8 @@ class Checkpoint:
     """One file for each cell and set of options, with one line of JSON for each data set."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder = folder
+        # Another release may give other numbers.
+        self.folder = folder / __version__
         self._read: dict[Path, dict[int, list[Row]]] = {}
 
     def find(self, trial: Trial) -> list[Row] | None:

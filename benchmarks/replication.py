@@ -1,0 +1,103 @@
+"""Rerun the paper's experiments, and write the tables behind docs/replication.md.
+
+    python benchmarks/replication.py [PART ...] [--workers N] [--progress FOLDER]
+
+All parts take about 40 minutes of one core. A stopped run goes on where it was.
+"""
+
+from __future__ import annotations
+
+import argparse
+import sys
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
+from benchmarks.replication_findings import findings
+from spatpolicy_core.cli.common import working
+from spatpolicy_core.simulation.experiment import Experiment
+from spatpolicy_core.simulation.monte_carlo import simulate
+from spatpolicy_core.simulation.published_rates import PERIODS
+
+RESULTS = Path(__file__).parent / "results"
+INTERACTIONS = (0, -2, -10)
+LENGTHS = (50, 100, 300, 1000)
+FEW_CELLS = [
+    {"units": [10], "periods": [100, 300], "interactions": [0, -10]},
+    {"units": [50], "periods": [500], "interactions": [-10]},
+]
+ORDER_TEST = {"kind": "order-test", "datasets": 200}
+
+PARTS = {
+    "order_test": [
+        {**ORDER_TEST, "units": [10, 50, 100], "periods": PERIODS, "interactions": INTERACTIONS}
+    ],
+    "variants": [
+        {**ORDER_TEST, **cells, **variant}
+        for variant in (
+            {"candidates": 500},
+            {},
+            {"candidates": 2000},
+            {"shared_order": False},
+            {"design": "printed"},
+        )
+        for cells in FEW_CELLS
+    ],
+    "evaluation": [
+        {
+            "kind": "evaluation",
+            "datasets": 500,
+            "units": [50],
+            "periods": LENGTHS,
+            "interactions": INTERACTIONS,
+        }
+    ],
+    "learning": [
+        {
+            "kind": "learning",
+            "datasets": 100,
+            "units": [10, 50],
+            "periods": LENGTHS,
+            "interactions": [0, -10],
+        }
+    ],
+}
+
+
+def run_part(part: str, folder: Path, workers: int | None) -> None:
+    tables = []
+    for given in PARTS[part]:
+        experiment = Experiment.model_validate(given)
+        with working(workers) as progress:
+            simulation = simulate(experiment, folder, progress=progress)
+        options = experiment.model_dump(include={"design", "candidates", "shared_order"})
+        tables.append(simulation.summary.assign(**options if part == "variants" else {}))
+        if experiment.kind != "order-test":
+            save(f"{part}_findings", findings(simulation))
+    save(part, pd.concat(tables))
+
+
+def save(name: str, table: pd.DataFrame) -> None:
+    table.to_csv(RESULTS / f"replication_{name}.csv", index=False, float_format="%.4g")
+    print(f"\n{name}\n{table.to_string(index=False, float_format='{:.3f}'.format)}", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
+    parser.add_argument("--workers", type=int)
+    parser.add_argument(
+        "--progress", type=Path, default=Path(tempfile.gettempdir(), "spatpolicy-replication")
+    )
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"unknown part '{min(unknown)}'; choose from {', '.join(PARTS)}")
+    for part in arguments.parts or PARTS:
+        run_part(part, arguments.progress, arguments.workers)
+
+
+if __name__ == "__main__":
+    main()
