@@ -7,6 +7,7 @@ import shutil
 import socket
 import subprocess
 import sys
+import tempfile
 import time
 import urllib.request
 from contextlib import contextmanager
@@ -113,6 +114,34 @@ def log_in(page, url, email):
     page.get_by_role("button", name="Log in").click()
     page.get_by_role("button", name=email).click()
     page.get_by_test_id("stApp").wait_for()
+
+
+@contextmanager
+def serve_postgres():
+    """The URL of a new PostgreSQL server. It refuses to run as root, so root lends it its user."""
+    tools, port = find_postgres(), free_port()
+    user = {"user": "postgres"} if os.geteuid() == 0 else {}
+    with tempfile.TemporaryDirectory() as folder:
+        if user:
+            shutil.chown(folder, **user)
+
+        def call(tool, *arguments):
+            command = [tools / tool, "-D", f"{folder}/data", *arguments]
+            subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL, **user)
+
+        call("initdb", "--auth=trust", "--username=tester", "--encoding=UTF8", "--no-locale", "-N")
+        options = f"-h 127.0.0.1 -p {port} -k {folder} -F"
+        call("pg_ctl", "--wait", "-l", f"{folder}/log", "-o", options, "start")
+        try:
+            yield f"postgresql://tester@127.0.0.1:{port}/postgres"
+        finally:
+            call("pg_ctl", "--wait", "--mode=immediate", "stop")
+
+
+def find_postgres():
+    """The folder of the server's programs, which Debian keeps off the path."""
+    found = [*Path("/usr/lib/postgresql").glob("*/bin/initdb"), shutil.which("initdb")]
+    return Path(found[0]).parent if found[0] else None
 
 
 def find_chromium():

@@ -37,8 +37,8 @@ def show_remedies(session: Session, remedies: Sequence[Remedy]) -> None:
                 escape_markdown(remedy.label),
                 key=session.unique_key(f"remedy:{remedy.label}"),
                 icon=":material/build:",
-                on_click=session.change,
-                args=(remedy.changes,),
+                on_click=session.mend,
+                args=(remedy,),
             )
 
 

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import copy
+import re
 import secrets
 import threading
 from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, NoReturn
 
 import streamlit as st
 
 from pages.components import jobs, messages
 from spatpolicy_core import examples
-from spatpolicy_core.errors import SpatpolicyError
+from spatpolicy_core.errors import Remedy, SpatpolicyError
 from spatpolicy_core.inputs.panel import Dataset
 from spatpolicy_core.presentation.text import escape_markdown, listed
 from spatpolicy_core.result import Result
@@ -28,6 +29,18 @@ from spatpolicy_core.workspace.rows import EXAMPLE_ID
 from spatpolicy_core.workspace.service import Service
 
 LINK_PARAMETER = "study"
+# Where to mend a setting, by how its error begins. The first that fits counts.
+_SETTING_PAGES = {
+    r"Setting '\w+\.(covariates|horizons|goal)": "pages/2_Covariates.py",
+    "Setting 'propensity": "pages/3_Propensity.py",
+    "Setting 'order_test": "pages/4_Order_test.py",
+    "Setting 'decide": "pages/8_Decide.py",
+    "": "pages/5_Policy.py",
+}
+
+
+def page_name(script: str) -> str:
+    return script.removesuffix(".py").partition("_")[2].replace("_", " ") or "Overview"
 
 
 class Session:
@@ -39,6 +52,7 @@ class Session:
         """Of a button's action, to be shown at the top of the page."""
         self.keys_in_use: Counter[str] = Counter()
         self._saving = threading.Lock()
+        self._mended: Content | None = None
         self.open(study_id)
 
     def open(self, study_id: str) -> None:
@@ -100,6 +114,11 @@ class Session:
         """Set by dotted path, add any files, and save."""
         self._set(self.opened.content.changed(with_changes(self.settings, changes), files or {}))
 
+    def mend(self, remedy: Remedy) -> None:
+        """One click: the next page that needs a result runs the analysis unasked."""
+        self.change(remedy.changes)
+        self._mended = self.opened.content
+
     def restore(self, run: Run) -> None:
         """Go back to the settings and data of an earlier run."""
         self._set(self.analysis.history.content(run.key))
@@ -117,24 +136,27 @@ class Session:
     def dataset(self) -> Dataset:
         if not self.get("data"):
             st.info("This page needs data, and the study has none yet.")
-            messages.send_to("pages/1_Data.py", "Load your data")
+            self._send_to("pages/1_Data.py", "Load your data")
         try:
             with st.spinner("Reading the data"):
                 return self.analysis.dataset()
         except SpatpolicyError as error:
             messages.show_error(self, error)
-            messages.send_to("pages/1_Data.py", "Mend this on the Data page")
+            self._send_to("pages/1_Data.py", "Mend this on the Data page")
 
     def study(self) -> Study:
         self.dataset()
         if not self.get("policy.goal"):
             st.info("This page needs a goal: is a lower or a higher outcome better?")
-            messages.send_to("pages/2_Covariates.py", "Choose the goal")
+            self._send_to("pages/2_Covariates.py", "Choose the goal")
         try:
             return self.analysis.study()
         except SpatpolicyError as error:
             messages.show_error(self, error)
-            messages.send_to("pages/2_Covariates.py", "Review the settings")
+            page = next(
+                page for pattern, page in _SETTING_PAGES.items() if re.match(pattern, str(error))
+            )
+            self._send_to(page, "Review the settings")
 
     def current_result(self) -> Result | None:
         """Never starts a run or stops the page."""
@@ -158,12 +180,18 @@ class Session:
             st.rerun()
         st.stop()
 
+    def _send_to(self, script: str, label: str) -> NoReturn:
+        if page_name(script) == self.page:
+            st.stop()
+        messages.send_to(script, label)
+
     def _offer_run(self, request: jobs.Request) -> None:
+        start = bool(self.example) or self.opened.content == self._mended
         if runs := self.analysis.history.runs():
             self._mark_out_of_date(runs[0])
-        elif not (self.example or self.analysis.job(request.key)):
+        elif not (start or self.analysis.job(request.key)):
             st.info("This page shows results, and the analysis has not been run yet.")
-        jobs.attend(self, request, start=bool(self.example))
+        jobs.attend(self, request, start=start)
 
     def _mark_out_of_date(self, last: Run) -> None:
         changed = list(changed_settings(last, self.opened.content)["setting"])

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import streamlit as st
 
 from pages.components import jobs, login
-from pages.components.session import LINK_PARAMETER, Session
+from pages.components.session import LINK_PARAMETER, Session, page_name
 from spatpolicy_core.examples import bundled_folder
 from spatpolicy_core.presentation.text import escape_markdown
 from spatpolicy_core.workspace.analysis import run_key
@@ -28,11 +28,11 @@ _NEXT = _Status("arrow_circle_right", "next")
 def show_sidebar(session: Session) -> None:
     with st.sidebar:
         st.markdown(f"**{escape_markdown(session.name)}**  \n:small[:gray[{_standing(session)}]]")
-        with st.container(gap=None):
+        with st.container(gap="xsmall"):
             for page, status in _statuses(session).items():
                 if not (bundled_folder() / page).exists():
                     continue
-                name = page.removesuffix(".py").partition("_")[2].replace("_", " ") or "Overview"
+                name = page_name(page)
                 st.page_link(
                     page,
                     label=f"{name} :small[:gray[{status.words}]]" if status.words else name,

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import importlib.util
 import ipaddress
+import os
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
 
+from spatpolicy_core.examples import bundled_folder
 from spatpolicy_core.workspace.errors import AccessError, HostingError
 from spatpolicy_core.workspace.hosting import OPT_IN, Hosting, read_hosting
 
@@ -40,12 +41,20 @@ def check_server(address: str | None, secrets_files: Sequence[str | Path]) -> Ho
     return hosting
 
 
+def default_secrets_files() -> list[Path]:
+    """Where Streamlit will look, for a check before it has started."""
+    if named := os.environ.get("STREAMLIT_SECRETS_FILES"):
+        return [Path(name) for name in named.split()]
+    folders = (Path.home(), Path.cwd(), bundled_folder())
+    return [folder / ".streamlit" / "secrets.toml" for folder in folders]
+
+
 def check_request(hosting: Hosting, headers: Mapping[str, str]) -> None:
     """A private server can still be reached through a proxy, or by a site that rebinds its name."""
     if hosting.is_shared:
         return
     given = {name.lower(): value for name, value in headers.items()}
-    host = urlsplit("//" + given.get("host", "localhost")).hostname
+    host = re.sub(r":\d+$", "", given.get("host", "localhost")).strip("[]").lower()
     if not is_loopback(host) or _PROXY_HEADERS & given.keys():
         raise HostingError(
             f"This server has no login, so it answers only at localhost. {_NEEDS_OPT_IN}"

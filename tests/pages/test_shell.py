@@ -54,6 +54,7 @@ def test_a_change_of_page_reads_and_runs_nothing_again(open_page, monkeypatch):
         ({"data.outcome": "atacks"}, "Did you mean 'attacks'", "Data"),
         ({"policy.goal": None}, "needs a goal", "Covariates"),
         ({"policy.horizons": [9]}, "horizon 9 is too long", "Covariates"),
+        ({"order_test.alpha": 2}, "order_test.alpha", "Order_test"),
     ],
 )
 def test_a_page_opened_too_early_says_what_is_missing(open_page, page_text, changes, missing, link):
@@ -108,7 +109,6 @@ def test_a_failed_job_offers_its_remedy_and_a_retry(open_page, page_text, press,
         app = press(open_page(MAPS), "Run the analysis")
         assert app.error[0].value == r"Column \*x\* is odd."
         assert press(app, "Use seed 7").session_state["session"].get("seed") == 7
-        press(app, "Run the analysis")
     assert maps_on(press(app, "Try again"))
 
 

@@ -1,0 +1,95 @@
+"""The dashboard as a server: deep links, reloads, workers, and a team behind a real login."""
+
+import importlib.util
+
+import psutil
+import pytest
+from playwright.sync_api import expect
+
+from spatpolicy_core.workspace.archive import export_study
+from spatpolicy_core.workspace.records import Bundle, Content
+from tests.servers import ROUTES, log_in, serve_team, settle
+
+ANA, BEN = "a@example.org", "b@example.org"
+NAME = "Private plan"
+
+
+@pytest.fixture(scope="module")
+def team(browser, unavailable, tmp_path_factory):
+    if not importlib.util.find_spec("oidc_provider_mock"):
+        unavailable("oidc-provider-mock is needed.")
+    with serve_team(tmp_path_factory.mktemp("team"), [ANA, BEN]) as running:
+        yield running
+
+
+def go(page, name):
+    page.get_by_test_id("stSidebar").get_by_role("link", name=name).click()
+    expect(page.get_by_role("heading", level=1)).to_have_text(name)
+
+
+def import_study(page, small_study):
+    content = export_study(Bundle(NAME, Content.of(*small_study)))
+    upload = {"name": "plan.zip", "mimeType": "application/zip", "buffer": content}
+    page.locator("input[type=file]").set_input_files(upload)
+    expect(page.get_by_text(f"Imported '{NAME}'")).to_be_visible()
+
+
+def test_before_login_no_deep_link_on_a_new_server_shows_data(team, page):
+    for route in reversed(ROUTES):  # the first page last, since a visit there could set things up
+        page.goto(f"{team.url}/{route}?study=example")
+        expect(page.get_by_role("button", name="Log in")).to_be_visible()
+        settle(page)
+        assert page.get_by_test_id("stElementContainer").filter(visible=True).count() == 3
+        assert page.get_by_test_id("stSidebar").count() == 0
+    assert not (team.log.parent / "home").exists()
+
+
+def test_a_study_is_closed_to_others_until_it_is_shared(team, new_page, small_study):
+    owner, other = new_page(), new_page()
+    log_in(owner, team.url, ANA)
+    go(owner, "Studies")
+    import_study(owner, small_study)
+    owner.get_by_role("tab", name="Link and sharing").click()
+    link = owner.get_by_test_id("stCode").inner_text().strip()
+
+    log_in(other, link, BEN)
+    expect(other.get_by_text("has not been shared with you")).to_be_visible()
+    other.goto(f"{team.url}/Studies")
+    expect(other.get_by_text("You have no saved study yet.")).to_be_visible()
+    settle(other)
+    assert NAME not in other.content()
+
+    owner.get_by_label("Share with").fill(BEN)
+    owner.get_by_role("button", name="Share", exact=True).click()
+    expect(owner.get_by_text("Can view")).to_be_visible()
+    other.goto(link)
+    expect(other.get_by_test_id("stSidebar")).to_contain_text(NAME)
+
+
+def test_a_job_outlives_a_reload_and_a_killed_worker_can_be_retried(team, page, small_study):
+    log_in(page, team.url, BEN)
+    go(page, "Studies")
+    import_study(page, small_study)
+    go(page, "Maps")
+    run = page.get_by_role("button", name="Run the analysis")
+    expect(run).to_be_visible()
+    settle(page)
+    workers = psutil.Process(team.process.pid).children()
+    for worker in workers:
+        worker.suspend()  # holds the job open for as long as the test needs
+    run.click()
+    expect(page.get_by_test_id("stMain").get_by_role("progressbar")).to_be_visible()
+    go(page, "Studies")
+    expect(page.get_by_test_id("stSidebar").get_by_role("progressbar")).to_be_visible()
+    go(page, "Maps")
+    page.reload()
+    expect(page.get_by_test_id("stMain").get_by_role("button", name="Cancel")).to_be_visible()
+
+    for worker in workers:
+        worker.kill()
+    expect(page.get_by_text("The worker process stopped")).to_be_visible()
+    page.get_by_role("button", name="Try again").click()
+    expect(page.get_by_test_id("stDeckGlJsonChart").first).to_be_visible()
+    page.reload()
+    expect(page.get_by_test_id("stDeckGlJsonChart").first).to_be_visible()
+    assert "Traceback" not in team.log.read_text()

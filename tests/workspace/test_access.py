@@ -1,0 +1,116 @@
+import math
+import tomllib
+
+import pytest
+import tomli_w
+
+from spatpolicy_core.workspace.access import check_request, check_server, identify
+from spatpolicy_core.workspace.errors import AccessError, HostingError
+from spatpolicy_core.workspace.hosting import read_hosting
+from tests.servers import write_secrets
+
+ALLOWED = read_hosting({"SPATPOLICY_ALLOW": "Team.org, k@example.org @other.org"}).allowed
+
+
+@pytest.fixture(autouse=True)
+def no_settings(monkeypatch):
+    for name in ("SPATPOLICY_ALLOW", "SPATPOLICY_OPEN_WITHOUT_LOGIN"):
+        monkeypatch.delenv(name, raising=False)
+
+
+@pytest.fixture
+def secrets(tmp_path, monkeypatch):
+    monkeypatch.setenv("SPATPOLICY_ALLOW", "team.org")
+    return write_secrets(tmp_path, "http://127.0.0.1", "http://127.0.0.1")
+
+
+@pytest.mark.parametrize("email", ["A@TEAM.org", "k@example.org", "x+y@other.org"])
+def test_listed_addresses_and_domains_come_in(email):
+    assert identify({"email": email, "email_verified": True}, ALLOWED) == email.lower()
+
+
+@pytest.mark.parametrize(
+    "email",
+    [
+        *("b@example.org", "a@myteam.org", "a@sub.team.org", "a@team.org.example.com"),
+        *("a@example.com@team.org", "@team.org", "team.org", "local", "", None),
+        "\N{KELVIN SIGN}@example.org",
+    ],
+)
+def test_near_misses_stay_out(email):
+    with pytest.raises(AccessError):
+        identify({"email": email, "email_verified": True}, ALLOWED)
+
+
+@pytest.mark.parametrize("verified", [False, "false", None, "", 0])
+def test_an_unverified_address_stays_out(verified):
+    with pytest.raises(AccessError, match="did not confirm"):
+        identify({"email": "a@team.org", "email_verified": verified}, ALLOWED)
+
+
+@pytest.mark.parametrize("address", [None, "", "0.0.0.0", "::", "host.example.org"])
+def test_listening_beyond_loopback_needs_a_login_or_the_opt_in(address, monkeypatch):
+    with pytest.raises(HostingError, match="SPATPOLICY_OPEN_WITHOUT_LOGIN=1"):
+        check_server(address, [])
+    monkeypatch.setenv("SPATPOLICY_OPEN_WITHOUT_LOGIN", "1")
+    assert check_server(address, []).is_shared
+
+
+@pytest.mark.parametrize("address", ["127.0.0.1", "localhost", "::1"])
+def test_a_laptop_needs_no_set_up(address, tmp_path):
+    hosting = check_server(address, [tmp_path / "absent.toml"])
+    check_request(hosting, {"Host": "[::1]:8501" if address == "::1" else f"{address}:8501"})
+    assert not hosting.is_shared and hosting.limits.job_seconds == math.inf
+
+
+@pytest.mark.parametrize(
+    "headers", [{"Host": "example.org"}, {"Host": "["}, {"X-Forwarded-For": "x"}]
+)
+def test_a_server_without_login_does_not_answer_through_a_proxy(headers):
+    with pytest.raises(HostingError, match="only at localhost"):
+        check_request(read_hosting({}), headers)
+
+
+def test_a_whole_login_may_listen_anywhere(secrets):
+    limits = check_server("0.0.0.0", [secrets]).limits
+    assert limits.running < limits.slots and limits.daily_seconds < math.inf
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"client_id": ""}, "lacks client_id"),
+        ({"cookie_secret": "short"}, "at least 32"),
+        ({"redirect_uri": "http://127.0.0.1/"}, "/oauth2callback"),
+        ("[auth", "cannot be read as TOML"),
+        ("[atuh]", r"no secrets.toml has an \[auth\]"),
+    ],
+)
+def test_a_broken_login_fails_closed_even_with_the_opt_in(secrets, monkeypatch, changes, message):
+    monkeypatch.setenv("SPATPOLICY_OPEN_WITHOUT_LOGIN", "1")
+    if isinstance(changes, dict):
+        changes = tomli_w.dumps({"auth": tomllib.loads(secrets.read_text())["auth"] | changes})
+    secrets.write_text(changes)
+    with pytest.raises(HostingError, match=message):
+        check_server("127.0.0.1", [secrets])
+
+
+def test_a_login_without_a_list_admits_nobody(secrets, monkeypatch):
+    monkeypatch.setenv("SPATPOLICY_ALLOW", " , ")
+    with pytest.raises(HostingError, match="lists no address"):
+        check_server("127.0.0.1", [secrets])
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("ALLOW", "*"),
+        ("ALLOW", "a@"),
+        ("JOBS", "0"),
+        ("WORKERS", "two"),
+        ("OPEN_WITHOUT_LOGIN", "no"),
+    ],
+)
+def test_a_bad_setting_is_named(name, value):
+    with pytest.raises(HostingError, match=f"SPATPOLICY_{name}"):
+        read_hosting({f"SPATPOLICY_{name}": value})
