@@ -1,0 +1,1 @@
+"""How often the intervals, maps and checks are right, on designs whose truth is known."""
