@@ -10,6 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from spatpolicy_core.checks.base import Check as Check
+    from spatpolicy_core.decisions.budget_curve import budget_curve as budget_curve
+    from spatpolicy_core.decisions.class_comparison import compare_classes as compare_classes
+    from spatpolicy_core.decisions.next_list import next_list as next_list
+    from spatpolicy_core.decisions.robustness import robustness as robustness
+    from spatpolicy_core.decisions.rule_comparison import compare_rules as compare_rules
+    from spatpolicy_core.decisions.saved_policy import SavedPolicy as SavedPolicy
     from spatpolicy_core.errors import SpatpolicyError as SpatpolicyError
     from spatpolicy_core.learning.policies import LinearPolicy as LinearPolicy
     from spatpolicy_core.parallel import use_workers as use_workers
@@ -26,7 +32,13 @@ _HOMES = {
     "LinearPolicy": "learning.policies",
     "Result": "result",
     "SpatpolicyError": "errors",
+    "SavedPolicy": "decisions.saved_policy",
     "Study": "study",
+    "budget_curve": "decisions.budget_curve",
+    "compare_classes": "decisions.class_comparison",
+    "compare_rules": "decisions.rule_comparison",
+    "next_list": "decisions.next_list",
+    "robustness": "decisions.robustness",
     "use_workers": "parallel",
 }
 

@@ -31,6 +31,15 @@ class SmoothObjective:
     noise: float
     """The size of chance differences in gain, which makes tolerances free of units."""
 
+    @classmethod
+    def of(cls, problem: SearchProblem, design: Floats) -> SmoothObjective:
+        return cls(problem, design, float(np.linalg.norm(problem.scores * problem.limits.free)))
+
+    @property
+    def tolerance(self) -> float:
+        """A yes/no rule keeps only the sign of each logit, so further digits buy it nothing."""
+        return _FINE if self.problem.settings.stochastic else _ROUGH
+
     def probabilities(self, coefficients: Floats) -> Floats:
         return soft_allocation(self._logits(coefficients), self.problem.limits)[0]
 
@@ -66,6 +75,21 @@ class SmoothObjective:
         )
         return loss, gamma
 
+    def best_in_box(self) -> Floats:
+        """The best ``gamma`` at the first sharpness, from several starts."""
+        problem, sharpness = self.problem, self.problem.settings.sharpness
+        # The first start is the direction in which the gain rises fastest from a coin flip.
+        uphill = (self.design * (problem.scores * problem.limits.free)).sum(axis=(1, 2))
+        shape = (problem.settings.starts - 1, len(self.design))
+        random = np.random.default_rng(problem.seed).uniform(-1, 1, shape)
+        ends = map_tasks(
+            partial(self.descend, sharpness=sharpness, tolerance=_ROUGH),
+            [0.5 * uphill / max(np.abs(uphill).max(), 1e-300), *random],
+            seconds_each=problem.scores.size * 2e-7,
+        )
+        best = min(ends, key=lambda end: end[0])[1]
+        return self.descend(best, sharpness, _FINE)[1] if self.tolerance < _ROUGH else best
+
 
 def search(problem: SearchProblem) -> LinearRule:
     settings, free = problem.settings, problem.limits.free
@@ -73,21 +97,10 @@ def search(problem: SearchProblem) -> LinearRule:
     dtype = np.float32 if problem.scores.size > _MANY_ROWS else np.float64
     design = scale.design(problem.history.covariates, dtype)
     no_one = np.r_[-settings.sharpness, np.zeros(len(design) - 1)]
-    scores = problem.scores * free
-    if not scores.any():
+    if not problem.scores[:, free].any():
         return LinearRule(tuple(no_one), settings.stochastic)
-    objective = SmoothObjective(problem, design, float(np.linalg.norm(scores)))
-
-    # The first start is the direction in which the gain rises fastest from a coin flip.
-    uphill = (design * scores).sum(axis=(1, 2))
-    random = np.random.default_rng(problem.seed).uniform(-1, 1, (settings.starts - 1, len(design)))
-    ends = map_tasks(
-        partial(objective.descend, sharpness=settings.sharpness, tolerance=_ROUGH),
-        [0.5 * uphill / max(np.abs(uphill).max(), 1e-300), *random],
-        seconds_each=scores.size * 2e-7,
-    )
-    found = _sharpen(objective, min(ends, key=lambda end: end[0])[1])
-
+    objective = SmoothObjective.of(problem, design)
+    found = _sharpen(objective, objective.best_in_box())
     candidates = [*found, no_one, -no_one]
     return max(
         (LinearRule(scale.own_units(each), settings.stochastic) for each in candidates),
@@ -98,16 +111,12 @@ def search(problem: SearchProblem) -> LinearRule:
 def _sharpen(objective: SmoothObjective, gamma: Floats) -> list[Floats]:
     """Raise ``k`` while the bound on ``gamma`` is what keeps the rule from deciding."""
     settings, free = objective.problem.settings, objective.problem.limits.free
-    # A yes/no rule keeps only the sign of each logit, so further digits buy it nothing.
-    tolerance = _FINE if settings.stochastic else _ROUGH
     sharpness, found = settings.sharpness, []
-    if settings.stochastic:
-        gamma = objective.descend(gamma, sharpness, tolerance)[1]
     for _ in range(_MOST_SHARPENINGS):
         found.append(sharpness * gamma)
         probabilities = objective.probabilities(found[-1])[:, free]
         if np.abs(gamma).max() < 0.99 or (probabilities * (1 - probabilities)).mean() < _DECISIVE:
             return found
         sharpness *= _SHARPEN_BY
-        gamma = objective.descend(gamma / 2, sharpness, tolerance)[1]
+        gamma = objective.descend(gamma / 2, sharpness, objective.tolerance)[1]
     return [*found, sharpness * gamma]
