@@ -11,8 +11,9 @@ MAX_UNPACKED_BYTES = 2048 * MEGABYTE
 MAX_ROWS = 20_000_000
 MAX_COLUMNS = 5_000
 MAX_CELLS = 300_000_000
-MAX_SHEET_CELLS = 50_000_000
+MAX_SHEET_CELLS = 30_000_000
 MAX_PERIODS = 40_000
+MAX_UNITS = 500_000
 MAX_GRID = 20_000_000
 MAX_CATEGORIES = 500
 
@@ -34,7 +35,7 @@ def check_unpacked_size(name: str, size: int) -> None:
         )
 
 
-def check_table_size(name: str, rows: int, columns: int) -> None:
+def check_table_size(title: str, rows: int, columns: int) -> None:
     for count, limit, what in (
         (columns, MAX_COLUMNS, "columns"),
         (rows, MAX_ROWS, "rows"),
@@ -42,9 +43,25 @@ def check_table_size(name: str, rows: int, columns: int) -> None:
     ):
         if count > limit:
             raise DataError(
-                f"'{name}' has {count:,} {what}, and the limit is {limit:,}. "
+                f"{title} has {count:,} {what}, and the limit is {limit:,}. "
                 "Keep only the rows and columns that the study needs."
             )
+
+
+def check_sheet_size(title: str, rows: int, columns: int) -> None:
+    if rows * columns > MAX_SHEET_CELLS:
+        raise DataError(
+            f"{title} has a sheet of {rows:,} rows by {columns:,} columns, and the limit is "
+            f"{MAX_SHEET_CELLS:,} cells. Delete stray cells far from the table, or save it as CSV."
+        )
+
+
+def check_unit_count(title: str, units: int) -> None:
+    if units > MAX_UNITS:
+        raise DataError(
+            f"{title} names {units:,} units, and the limit is {MAX_UNITS:,}. "
+            "Check that it is the column of places."
+        )
 
 
 def check_grid_size(units: int, periods: int, columns: int) -> None:
@@ -58,4 +75,4 @@ def check_grid_size(units: int, periods: int, columns: int) -> None:
             f"{units:,} units by {periods:,} periods is more than the limit of {MAX_GRID:,} "
             "unit-periods. Check the unit and period columns, or use longer periods."
         )
-    check_table_size("the panel", units * periods, columns)
+    check_table_size("The panel", units * periods, columns)

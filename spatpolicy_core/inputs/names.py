@@ -16,6 +16,7 @@ _PLAIN_LETTERS = str.maketrans(
 # Only marks that writers often leave out: Latin, Greek and Cyrillic accents, Hebrew and Arabic
 # vowel points. In Indic scripts, Thai and kana a mark makes another word.
 _OPTIONAL = re.compile(r"[\u0300-\u036f\u05b0-\u05bc\u064b-\u0655\u0640\s_]")
+_GAP_IN_NUMBER = re.compile(r"(?<=\d)[\s_]+(?=\d)")
 _INVISIBLE = re.compile(r"[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff]")
 
 
@@ -29,7 +30,8 @@ def tidy(text: str) -> str:
 def fold(text: str) -> str:
     """A key that is equal for names that differ only in case, accents, spaces or underscores."""
     plain = unicodedata.normalize("NFKD", tidy(text).casefold())
-    return _OPTIONAL.sub("", plain).translate(_PLAIN_LETTERS)
+    # A gap between digits stays, because the ids 1_12 and 11_2 are not the same.
+    return _OPTIONAL.sub("", _GAP_IN_NUMBER.sub("/", plain)).translate(_PLAIN_LETTERS)
 
 
 def find_name(name: str, known: Iterable[str]) -> str | None:

@@ -1,0 +1,146 @@
+"""The rules that turn a source's rows into one value for each unit and period."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spatpolicy_core.arrays import Flags, Floats, Indices
+from spatpolicy_core.errors import DataError
+from spatpolicy_core.inputs.arranging.grid import Grid
+from spatpolicy_core.inputs.building.rows import Rows
+from spatpolicy_core.inputs.summaries import agreed, summarise
+from spatpolicy_core.inputs.table import count
+from spatpolicy_core.inputs.values.calendar import Calendar
+from spatpolicy_core.inputs.values.columns import read_column
+from spatpolicy_core.inputs.values.numbers import require_numbers
+from spatpolicy_core.settings.recipe import ROW_RULES, BuiltColumn
+
+
+class Summariser:
+    """Makes the columns of one source, as flattened (periods, units) grids."""
+
+    def __init__(self, rows: Rows, grid: Grid) -> None:
+        self.rows, self.table, self.grid = rows, rows.table, grid
+        self.kind = rows.source.kind
+        position = {name: number for number, name in enumerate(grid.units)}
+        self.cells: Indices = np.array([position[name] for name in rows.units.names], int)[
+            rows.units.codes
+        ]
+        self.size = len(grid.units) if self.kind == "static" else grid.size
+        if self.kind != "static":
+            self.cells += grid.calendar.positions(rows.times.values) * len(grid.units)
+
+    def columns(self) -> list[tuple[str, NDArray[Any]]]:
+        source = self.rows.source
+        if self.kind == "series":
+            self._warn_of_uneven_dates()
+        if source.columns:
+            wanted = list(zip(source.columns, self.rows.passes, strict=True))
+        else:
+            used = (source.unit, source.date, source.longitude, source.latitude, source.year)
+            placing = {self.table.find(name) for name in used if name}
+            names = [name for name in self.table.columns if name not in placing]
+            every_row = np.ones(len(self.cells))
+            wanted = [
+                (BuiltColumn(name=name, rule="value", column=name), every_row) for name in names
+            ]
+        repeats = self.grid.size // self.size
+        return [
+            (column.name, np.tile(self._make(column, passes), repeats)) for column, passes in wanted
+        ]
+
+    def _make(self, column: BuiltColumn, passes: Floats) -> NDArray[Any]:
+        chosen, judged = passes == 1, ~np.isnan(passes)
+        self._note_skipped(column, ~judged, "blank in a filtered column")
+        if column.rule == "value":
+            return self._value(column, chosen)
+        if column.rule in ROW_RULES:
+            made = self._count_rows(column, chosen, judged)
+        else:
+            made = self._summarise(column, chosen)
+        return np.where(self._count(judged) > 0, made, np.nan) if self.kind == "series" else made
+
+    def _count(self, rows: Flags) -> Indices:
+        return np.bincount(self.cells[rows], minlength=self.size)
+
+    def _count_days(self, rows: Flags) -> Indices:
+        times = self.rows.times.values[rows] - self.rows.times.values.min()
+        return np.bincount(
+            np.unique(times * self.size + self.cells[rows]) % self.size, minlength=self.size
+        )
+
+    def _count_rows(self, column: BuiltColumn, chosen: Flags, judged: Flags) -> Floats:
+        if column.rule == "count":
+            return self._count(chosen) * 1.0
+        if column.rule == "any":
+            return (self._count(chosen) > 0) * 1.0
+        days = self._count_days(judged) if self.kind == "series" else self._period_lengths()
+        return (2 * self._count_days(chosen) > days) * 1.0
+
+    def _period_lengths(self) -> Indices:
+        starts = self.grid.calendar.starts(np.arange(self.grid.periods + 1))
+        return np.diff(starts).repeat(len(self.grid.units))
+
+    def _summarise(self, column: BuiltColumn, chosen: Flags) -> Floats:
+        table = self.table.keeping(chosen)
+        name = table.find(column.column or "")
+        values = np.full(len(chosen), np.nan)
+        values[chosen] = require_numbers(table, name)
+        self._note_skipped(column, chosen & np.isnan(values), f"with a blank '{name}'")
+        if column.rule == "last":
+            times = np.where(np.isnan(values), np.nan, self.rows.times.values)
+            is_last = times == summarise(times, self.cells, self.size, "max")[self.cells]
+            return summarise(values[is_last], self.cells[is_last], self.size, "mean")
+        made = summarise(values, self.cells, self.size, column.rule)
+        if column.rule == "sum":
+            nothing_to_add = np.isnan(made) if self.kind == "events" else self._count(chosen) == 0
+            made[nothing_to_add] = 0
+        return made
+
+    def _value(self, column: BuiltColumn, chosen: Flags) -> NDArray[Any]:
+        table = self.table.keeping(chosen)
+        name = table.find(column.column or "")
+        values, disputed = agreed(read_column(table, name), self.cells[chosen], self.size)
+        if disputed.any():
+            cell = int(disputed.argmax())
+            place = (
+                f"'{self.grid.units[cell]}'" if self.kind == "static" else self.grid.name_cell(cell)
+            )
+            raise DataError(
+                f"Column '{name}' of {table.title} has different values for {place}. In "
+                f"{table.setting('columns')}, give it a rule such as 'sum' or 'mean', or leave it out."
+            )
+        return values
+
+    def _note_skipped(self, column: BuiltColumn, rows: Flags, reason: str) -> None:
+        if rows.any():
+            self.table.note(
+                "warning",
+                f"'{column.name}' skips {count(rows.sum(), 'row')} of {self.table.title} {reason}, "
+                f"first in row {self.table.first_row(rows)}.",
+            )
+
+    def _warn_of_uneven_dates(self) -> None:
+        """A sum over five days of a week is too low, and a repeated day makes it too high."""
+        times = self.rows.times
+        days = self._count_days(np.ones(len(self.cells), bool))
+        own = Calendar.infer(np.unique(times.values), times.dated)
+        due = own.starts(np.arange(-400, min(own.positions(times.values.max()), 10**6) + 400))
+        positions = self.grid.calendar.positions(due)
+        inside = positions[(positions >= 0) & (positions < self.grid.periods)]
+        expected = np.bincount(inside, minlength=self.grid.periods).repeat(len(self.grid.units))
+        if (short := (days > 0) & (days < expected)).any():
+            self.table.note(
+                "warning",
+                f"{self.table.title} lacks some dates for {self.grid.name_cells(short)}. Those "
+                "periods use the dates that it has, so their sums may be too low.",
+            )
+        if (repeated := np.bincount(self.cells, minlength=self.size) > days).any():
+            self.table.note(
+                "warning",
+                f"{self.table.title} has more than one row on a date for "
+                f"{self.grid.name_cells(repeated)}. All of them were used.",
+            )

@@ -1,0 +1,154 @@
+"""Text in any usual encoding, as UTF-8."""
+
+from __future__ import annotations
+
+import codecs
+import re
+
+from spatpolicy_core.errors import DataError
+from spatpolicy_core.inputs.table import Table
+
+_MARKS = (
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SCRIPTS = {
+    "cp1252": "Western European",
+    "cp1250": "Central European",
+    "cp1254": "Turkish",
+    "cp1257": "Baltic",
+    "mac_roman": "Western European, Mac",
+    "cp850": "Western European, DOS",
+    "cp1256": "Arabic",
+    "cp1251": "Cyrillic",
+    "gb18030": "Simplified Chinese",
+    "cp1253": "Greek",
+    "cp1255": "Hebrew",
+    "cp950": "Traditional Chinese",
+    "cp932": "Japanese",
+    "cp949": "Korean",
+    "cp874": "Thai",
+}
+_WESTERN = (
+    "àâæçéèêëîïôœùûüÿ",
+    "áéíñóúü",
+    "áàâãçéêíóôõú",
+    "äöüßé",
+    "àèéìòùü",
+    "åäöæøé",
+    "áéíóúýþæöð",
+)
+# A wrong Latin code page gives letters that no one language uses together.
+_ALPHABETS = {
+    "cp1252": _WESTERN,
+    "cp1250": ("ąćęłńóśźż", "áäčďéěíĺľňóôŕřšťúůýž", "áéíóöőúüű", "ăâîşţ", "čćđšž"),
+    "cp1254": ("âçğıİîöşûü",),
+    "cp1257": ("ąčęėįšųūž", "āčēģīķļņšūž"),
+    "mac_roman": _WESTERN,
+    "cp850": _WESTERN,
+}
+_SIGNS = "€£¥°ºª²–—’‘“”…«»\xa0"
+_SAMPLE = 2_000_000
+_FOREIGN_CELL = re.compile(rb'[^,;\t\r\n"]*[\x80-\xff][^,;\t\r\n"]*')
+
+
+def to_utf8(content: bytes, table: Table) -> bytes:
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    encoding = encoding or table.reading.encoding or _unmarked_utf16(content)
+    if encoding is None and content.isascii():
+        return content
+    try:
+        text = content.decode(encoding or "utf-8")
+    except UnicodeError as error:
+        position = getattr(error, "start", 0)
+        sample = content[max(0, position - _SAMPLE) : position + _SAMPLE]
+        if encoding is not None or _is_mostly_utf8(sample):
+            raise _undecodable(table, content, position, encoding or "utf-8") from None
+        text = _decode_legacy(content, sample, table)
+    return text.lstrip("\ufeff").encode(errors="replace")
+
+
+def _unmarked_utf16(content: bytes) -> str | None:
+    head = content[:4000]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) <= len(head) / 8 or min(even, odd) > len(head) / 16:
+        return None
+    return "utf-16-be" if even > odd else "utf-16-le"
+
+
+def _is_mostly_utf8(sample: bytes) -> bool:
+    text = sample.decode(errors="replace")
+    broken = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", "ignore")) - broken > 2 * broken
+
+
+def _undecodable(table: Table, content: bytes, position: int, encoding: str) -> DataError:
+    line = content.count(b"\n", 0, position) + 1
+    return DataError(
+        f"Line {line:,} of {table.title} is not valid {encoding} text. Save the whole file as "
+        f"UTF-8, or set {table.setting('encoding')}."
+    )
+
+
+def _decode_legacy(content: bytes, sample: bytes, table: Table) -> str:
+    lines = (line[:500] for line in sample.splitlines()[:-1] or [sample] if not line.isascii())
+    cells = sorted({cell for line in lines for cell in _FOREIGN_CELL.findall(line)})[:500]
+    foreign = b"\n".join(cells) or sample
+    for encoding in _likely_code_pages(foreign):
+        try:
+            text = content.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        example = foreign.decode(encoding, "replace").partition("\n")[0]
+        table.note(
+            "guess",
+            f"{table.title} is not UTF-8, and was read as {_SCRIPTS[encoding]} ({encoding}). "
+            f"If '{example:.40}' looks wrong, set {table.setting('encoding')}.",
+        )
+        return text
+    raise DataError(
+        f"Cannot tell how the text of {table.title} is encoded. Save it as UTF-8, or set "
+        f"{table.setting('encoding')}.",
+        [
+            table.remedy(f"Read it as {script}", encoding=encoding)
+            for encoding, script in _SCRIPTS.items()
+            if "\ufffd" not in foreign.decode(encoding, "replace")
+        ],
+    )
+
+
+def _likely_code_pages(foreign: bytes) -> list[str]:
+    high = len(re.findall(rb"[\x80-\xff]", foreign))
+    in_runs = sum(
+        map(len, re.findall(rb"[\x80-\xff]{3,}|(?:[\x80-\xff][@-~]){2,}(?![a-z])", foreign))
+    )
+    if in_runs < high / 2:  # accents among plain letters, so a Latin alphabet
+        return sorted(_ALPHABETS, key=lambda encoding: -_latin_fit(foreign, encoding))
+
+    from charset_normalizer import from_bytes
+
+    others = [encoding for encoding in _SCRIPTS if encoding not in _ALPHABETS]
+    matches = from_bytes(foreign, cp_isolation=others, preemptive_behaviour=False)
+    return [match.encoding for match in matches if match.encoding in _SCRIPTS]
+
+
+def _latin_fit(foreign: bytes, encoding: str) -> float:
+    text = foreign.decode(encoding, "replace")
+    letters = [letter for letter in text if not letter.isascii()]
+    fits = (
+        sum(letter in alphabet + alphabet.upper() + _SIGNS for letter in letters)
+        for alphabet in _ALPHABETS[encoding]
+    )
+    # Western names from several languages are commoner than a clean fit to another code page.
+    mixed = sum(letter.lower() in "".join(_WESTERN[:-1]) + _SIGNS for letter in letters)
+    best = max(*fits, mixed if encoding == "cp1252" else 0)
+    misplaced = sum(
+        (before.islower() and letter.isupper())
+        or (letter in _SIGNS and letter not in "’–\xa0" and (before + after).isalpha())
+        for before, letter, after in zip(" " + text, text, text[1:] + " ", strict=False)
+        if not letter.isascii()
+    )
+    return best - misplaced

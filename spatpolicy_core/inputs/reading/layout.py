@@ -1,0 +1,200 @@
+"""Finding the table among title rows, footnotes, blank rows and index columns."""
+
+from __future__ import annotations
+
+import re
+import statistics
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatpolicy_core.arrays import Flags
+from spatpolicy_core.errors import DataError, first_few
+from spatpolicy_core.inputs import limits
+from spatpolicy_core.inputs.names import fold, tidy
+from spatpolicy_core.inputs.table import Table, count
+from spatpolicy_core.inputs.values.cells import as_text, read_cells
+
+_ROWS_BELOW_HEADER = 200
+_LONGEST_FOOTER = 30
+_NO_NAME = re.compile(r"|Unnamed: \d+|\.\.\.\d+")
+_TOTALS = {"total", "totals", "grandtotal", "sum", "totale", "totaal", "gesamt", "summe"}
+_TOTALS |= {"المجموع", "合计", "总计", "итого"}
+
+
+class EmptyTable(DataError):
+    """A file or sheet without rows of data."""
+
+
+def is_total(name: str) -> bool:
+    return fold(name).rstrip(":") in _TOTALS
+
+
+def rows_to_inspect(table: Table) -> int:
+    return (table.reading.header_row or 0) + _ROWS_BELOW_HEADER
+
+
+def find_header(rows: Sequence[Sequence[Any]], table: Table) -> int:
+    """The position of the first row that is as full as the rows of the table."""
+    filled = [sum(as_text(cell) != "" for cell in row) for row in rows]
+    if not any(filled):
+        raise EmptyTable(f"{table.title} is empty. Choose a file that holds the table.")
+    if (given := table.reading.header_row) is not None:
+        if given > len(rows) or not filled[given - 1]:
+            raise DataError(
+                f"Row {given} of {table.title} is empty. Set {table.setting('header_row')} to "
+                "the row with the column names."
+            )
+        return given - 1
+    usual = statistics.median_high([cells for cells in filled if cells > 1] or [1])
+
+    def is_header(position: int) -> bool:
+        row, cells = rows[position], filled[position]
+        if cells < min(usual, 2) or as_text(row[0]).startswith("# "):
+            return False
+        # An index column has no name, and nor may a column of remarks.
+        return cells >= usual - 1 if cells > 2 or not as_text(row[0]) else cells >= usual
+
+    position = next(filter(is_header, range(len(rows))), 0)
+    if above := sum(map(bool, filled[:position])):
+        table.note(
+            "guess",
+            f"The column names of {table.title} are in row {position + 1}. "
+            f"Skipped {count(above, 'title row')} above them.",
+        )
+    return position
+
+
+def from_frame(frame: pd.DataFrame, table: Table, first_row: int = 1) -> Table:
+    """A table from typed columns. Named levels of the index become columns."""
+    if not isinstance(frame, pd.DataFrame):
+        raise DataError(f"The panel must be a pandas data frame, not {type(frame).__name__}.")
+    frame = pd.DataFrame(frame)  # a subclass may give a column's name a meaning of its own
+    levels = [name for name in frame.index.names if name is not None and name not in frame]
+    frame = frame.reset_index(levels) if levels else frame
+    limits.check_table_size(table.title, *frame.shape)
+    frame = frame.set_axis(pd.RangeIndex(first_row, first_row + len(frame)))
+    plain = [_holds_plain_values(column) for _, column in frame.items()]
+    if not all(plain):
+        table.note(
+            "info",
+            f"Left out of {table.title}, as neither numbers nor text: "
+            f"{first_few(frame.columns[~np.array(plain)])}.",
+        )
+        frame = frame.loc[:, plain]
+    return tidy_table(table.holding(frame), list(frame.columns))
+
+
+def _holds_plain_values(column: pd.Series) -> bool:
+    if column.dtype != object:
+        return column.dtype.name != "geometry" and column.dtype.kind != "c"
+    return pd.api.types.infer_dtype(column) != "bytes" and all(
+        pd.api.types.is_scalar(value) for value in column.iloc[:100].dropna()
+    )
+
+
+def tidy_table(table: Table, header: Sequence[Any]) -> Table:
+    """Name the columns, and drop the rows and columns that are not data."""
+    names = [tidy(as_text(name)) for name in header]
+    table = table.holding(table.frame.set_axis(range(len(names)), axis="columns"))
+    if names:
+        table = _without_footer(_without_blank_rows(table))
+    if table.frame.empty:
+        raise EmptyTable(f"{table.title} has no rows of data. Choose a file that holds the table.")
+    table = _without_repeated_headers(table, names)
+    kept = {
+        position: f"column {position + 1}" if _NO_NAME.fullmatch(name) else name
+        for position, name in enumerate(names)
+        if not (_NO_NAME.fullmatch(name) and _is_filler(table, position))
+    }
+    frame = table.frame[list(kept)]
+    return table.holding(frame.set_axis(_distinct(list(kept.values()), table), axis="columns"))
+
+
+def _blank(column: pd.Series) -> Flags:
+    if column.dtype.kind in "fiubM":
+        return np.asarray(column.isna())
+    return read_cells(column).blank
+
+
+def _without_blank_rows(table: Table) -> Table:
+    frame = table.frame
+    blank = np.arange(len(frame))
+    for name in sorted(frame.columns, key=lambda name: frame[name].dtype.kind not in "fiubM"):
+        column = frame[name] if len(blank) == len(frame) else frame[name].iloc[blank]
+        blank = blank[_blank(column)]
+        if not len(blank):
+            return table
+    rows = np.ones(len(frame), bool)
+    rows[blank] = False
+    if inside := int((blank < len(rows) - rows[::-1].argmax()).sum()):
+        table.note("repair", f"Skipped {count(inside, 'blank row')} in {table.title}.")
+    return table.keeping(rows)
+
+
+def _without_footer(table: Table) -> Table:
+    """Drop a last row of totals, and notes below the table."""
+    last = [list(map(as_text, row)) for row in table.frame.tail(_LONGEST_FOOTER).to_numpy(object)]
+    filled = [[cell for cell in row if cell] for row in last]
+    if not filled or max(map(len, filled)) < 3:
+        return table
+    starts = Counter(cells[0] for cells in filled)
+    footer: list[str] = []
+    for cells in reversed(filled):
+        is_remark = len(cells) == 1 or (len(cells) == 2 and re.match(r"#|\*|\D+:", cells[0]))
+        if not (is_remark or (is_total(cells[0]) and starts[cells[0]] == 1)):
+            break
+        footer.insert(0, cells[0][:40])
+    if not footer:
+        return table
+    table.note(
+        "repair",
+        f"Skipped {count(len(footer), 'row')} of notes or totals at the foot of {table.title}: "
+        f"{first_few(footer, 3)}.",
+    )
+    return table.holding(table.frame.iloc[: -len(footer)])
+
+
+def _without_repeated_headers(table: Table, names: list[str]) -> Table:
+    repeats = np.ones(len(table.frame), bool)
+    for position, name in reversed(list(enumerate(names))):
+        column = table.frame[position]
+        if column.dtype.kind in "fiubM":
+            return table
+        if name:
+            repeats &= (column == name).to_numpy(bool, na_value=False)
+        if not repeats.any():
+            return table
+    table.note(
+        "repair",
+        f"Skipped {count(repeats.sum(), 'row')} of {table.title} with the column names again.",
+    )
+    return table.keeping(~repeats)
+
+
+def _is_filler(table: Table, position: int) -> bool:
+    """Whether a column without a name is empty, or only numbers the rows."""
+    cells = read_cells(table.frame[position])
+    if cells.blank.all():
+        return True
+    if position or len(cells.texts) < len(table.frame) or not cells.matching(r"^\d*$").all():
+        return False
+    table.note("repair", f"Skipped the first column of {table.title}, which numbers the rows.")
+    return True
+
+
+def _distinct(names: list[str], table: Table) -> list[str]:
+    """Number every column that shares its name, so that none is picked by accident."""
+    repeated = [name for name, times in Counter(names).items() if times > 1]
+    if not repeated:
+        return names
+    table.note(
+        "warning",
+        f"More than one column of {table.title} is named {first_few(repeated)}. "
+        f"Each now has its position added, as in '{repeated[0]} ({names.index(repeated[0]) + 1})'.",
+    )
+    numbered = [f"{name} ({n})" if name in repeated else name for n, name in enumerate(names, 1)]
+    return _distinct(numbered, table)

@@ -1,0 +1,136 @@
+"""Formats whose columns have types: Parquet, Stata and R data."""
+
+from __future__ import annotations
+
+import io
+import re
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from spatpolicy_core.errors import DataError
+from spatpolicy_core.inputs import limits
+from spatpolicy_core.inputs.reading.layout import from_frame
+from spatpolicy_core.inputs.table import Table
+
+
+def is_parquet(content: bytes) -> bool:
+    return content.startswith(b"PAR1") and not content[4:6].isalnum()
+
+
+def read_parquet(content: bytes, table: Table) -> Table:
+    from pyarrow import parquet
+
+    file = parquet.ParquetFile(pa.BufferReader(content))
+    about = file.metadata
+    groups = [about.row_group(number) for number in range(about.num_row_groups)]
+    limits.check_table_size(table.title, sum(g.num_rows for g in groups), about.num_columns)
+    limits.check_unpacked_size(table.title.strip("'"), sum(g.total_byte_size for g in groups))
+    flat = [field.name for field in file.schema_arrow if not pa.types.is_nested(field.type)]
+    # As dictionaries, so that a long text repeated in every row is held once.
+    file = parquet.ParquetFile(pa.BufferReader(content), read_dictionary=flat)
+    if nested := [name for name in file.schema_arrow.names if name not in flat]:
+        table.note("info", f"Left out of {table.title}, as lists: {', '.join(nested)}.")
+    return from_frame(file.read(flat).to_pandas(date_as_object=False), table)
+
+
+def is_stata(content: bytes) -> bool:
+    return re.match(rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01[\x00\x01]", content) is not None
+
+
+def read_stata(content: bytes, table: Table) -> Table:
+    with pd.read_stata(io.BytesIO(content), iterator=True, convert_categoricals=False) as reader:
+        frame = reader.read()
+        has_labels = bool(reader.value_labels())
+    if has_labels:
+        for name in frame.select_dtypes("number"):
+            frame[name] = _labelled(content, frame[name], table)
+    return from_frame(frame, table)
+
+
+def _labelled(content: bytes, codes: pd.Series, table: Table) -> pd.Series:
+    """Labels in place of codes, unless the codes are 0 and 1 or only some have a label."""
+    present = codes.dropna()
+    if present.isin((0, 1)).all() or (present % 1 != 0).any():
+        return codes
+    try:
+        labels = pd.read_stata(io.BytesIO(content), columns=[codes.name])[codes.name]
+    except ValueError:  # two codes share a label
+        return codes
+    if labels.dtype != "category":
+        return codes
+    named = [level for level in labels.cat.categories if isinstance(level, str)]
+    if len(named) < len(labels.cat.categories):
+        if named:
+            code = codes[labels == named[0]].iloc[0]
+            table.note(
+                "warning",
+                f"In column '{codes.name}' of {table.title}, {code:g} is labelled '{named[0]}' but "
+                f"was read as a number. If it means blank, add it to "
+                f"{table.setting('missing_values')}.",
+            )
+        return codes
+    table.note("guess", f"Column '{codes.name}' of {table.title} was read by its value labels.")
+    return labels
+
+
+def is_r_data(content: bytes) -> bool:
+    return re.match(rb"RD[XA][23]\r?\n|X\n\x00\x00\x00[\x02\x03]|A\n[23]\n", content) is not None
+
+
+class RData:
+    """The data frames of an .rda or .rds file. Nothing in the file is run."""
+
+    def __init__(self, content: bytes, name: str) -> None:
+        import rdata
+
+        expanders = dict(rdata.parser.DEFAULT_ALTREP_MAP)
+        for kind in (b"compact_intseq", b"compact_realseq"):
+            expanders[kind] = _bounded(expanders[kind], name)
+        classes: dict[Any, Any] = {
+            **rdata.conversion.DEFAULT_CLASS_MAP,
+            "Date": _r_dates,
+            "POSIXct": _r_times,
+        }
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about classes, such as tibbles, read as their parent
+            parsed = rdata.parser.parse_data(content, altrep_constructor_dict=expanders)
+            objects = rdata.conversion.convert(parsed, classes)
+        named = objects if isinstance(objects, Mapping) else {"data": objects}
+        self._frames = {str(k): v for k, v in named.items() if isinstance(v, pd.DataFrame)}
+        self.parts = list(self._frames)
+        if not self.parts:
+            raise DataError(f"'{name}' holds no data frame. In R, save one with saveRDS().")
+
+    def read(self, part: str, table: Table) -> Table:
+        return from_frame(self._frames[part], table)
+
+
+def _bounded(expand: Callable[[Any], Any], name: str) -> Callable[[Any], Any]:
+    """R stores 1:n as three numbers, however large n is."""
+
+    def checked(state: Any) -> Any:
+        limits.check_table_size(f"'{name}'", int(state.value[0]), 1)
+        return expand(state)
+
+    return checked
+
+
+def _r_dates(days: Any, attributes: Mapping[str, Any]) -> Any:
+    return _r_times(np.ma.asarray(days, float) * 86_400, {})
+
+
+def _r_times(seconds: Any, attributes: Mapping[str, Any]) -> Any:
+    times = pd.to_datetime(
+        np.floor(np.ma.asarray(seconds, float).filled(np.nan)), unit="s", utc=True
+    )
+    zone = str(np.ravel(attributes.get("tzone", [""]))[0])
+    return (
+        times.tz_convert(zone if re.fullmatch(r"[A-Z][\w/+-]+", zone) else "UTC")
+        .tz_localize(None)
+        .to_numpy()
+    )

@@ -1,0 +1,90 @@
+"""Excel workbooks."""
+
+from __future__ import annotations
+
+import io
+import re
+import zipfile
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from spatpolicy_core.errors import DataError
+from spatpolicy_core.inputs import limits
+from spatpolicy_core.inputs.reading import archives, layout
+from spatpolicy_core.inputs.table import Table, count
+
+if TYPE_CHECKING:
+    from python_calamine import CalamineSheet
+
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s(?:[^<>]*\s)?r=["']([A-Za-z]+)(\d+)["'][^<>/]*>""")
+
+
+def is_workbook(content: bytes, name: str) -> bool:
+    if not archives.is_zip(content):
+        return content.startswith(_OLD_EXCEL)
+    with archives.open_zip(content, name) as archive:
+        members = set(archive.namelist())
+    # The extent of their sheets cannot be checked before they are loaded.
+    if "xl/workbook.bin" in members or {"content.xml", "mimetype"} <= members:
+        raise DataError(f"'{name}' is an .xlsb or .ods workbook. Save it as .xlsx or CSV.")
+    return "xl/workbook.xml" in members
+
+
+class Workbook:
+    def __init__(self, content: bytes, name: str) -> None:
+        from python_calamine import CalamineWorkbook
+
+        if archives.is_zip(content):
+            with archives.open_zip(content, name) as archive:
+                for member in archive.namelist():
+                    if not member.endswith(("sharedStrings.xml", "calcChain.xml")):
+                        _check_extent(archive, member, name)
+        self._book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        self.parts: list[str] = list(self._book.sheet_names)
+
+    def read(self, part: str, table: Table) -> Table:
+        sheet = self._book.get_sheet_by_name(part)
+        last_row, last_column = sheet.end or (0, 0)
+        limits.check_sheet_size(table.title, last_row + 1, last_column + 1)
+        rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
+        position = layout.find_header(rows[: layout.rows_to_inspect(table)], table)
+        limits.check_table_size(table.title, len(rows), len(rows[position]))
+        _fill_merged_cells(rows, sheet, position, table)
+        index = pd.RangeIndex(position + 2, len(rows) + 1)
+        frame = pd.DataFrame(rows[position + 1 :], index, range(len(rows[position])), dtype=object)
+        return layout.tidy_table(table.holding(frame), rows[position])
+
+
+def _check_extent(archive: zipfile.ZipFile, member: str, name: str) -> None:
+    """A sheet is loaded as a full rectangle, so one stray cell far away can take all memory."""
+    rows = columns = 0
+    tail = b""
+    for block in archives.blocks(archive.open(member)):
+        if cells := _FILLED_CELL.findall(tail + block):
+            letters, numbers = zip(*cells, strict=True)
+            rows = max(rows, *(int(number[:12]) for number in set(numbers)))
+            columns = max(columns, *(_column_number(each[:6]) for each in set(letters)))
+            limits.check_sheet_size(f"'{name}'", rows, columns)
+        tail = block[-200:]
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((code - 64) * 26**power for power, code in enumerate(reversed(letters.upper())))
+
+
+def _fill_merged_cells(
+    rows: list[list[Any]], sheet: CalamineSheet, header: int, table: Table
+) -> None:
+    """A name merged down several rows holds for each. An amount does not: it may be their sum."""
+    filled = 0
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+        if header < top < len(rows) and left < len(rows[top]):
+            label = rows[top][left]
+            if label != "" and not isinstance(label, int | float):
+                for row in rows[top + 1 : bottom + 1]:
+                    row[left] = label
+                    filled += 1
+    if filled:
+        table.note("repair", f"Filled {count(filled, 'merged cell')} of {table.title} from above.")

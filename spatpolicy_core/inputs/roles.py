@@ -1,0 +1,157 @@
+"""First guesses at what each column is, for the user to confirm."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from typing import Literal
+
+import numpy as np
+
+from spatpolicy_core.errors import DataError
+from spatpolicy_core.inputs import limits
+from spatpolicy_core.inputs.names import fold
+from spatpolicy_core.inputs.summaries import agreed
+from spatpolicy_core.inputs.table import Table
+from spatpolicy_core.inputs.values import words
+from spatpolicy_core.inputs.values.cells import read_cells
+from spatpolicy_core.inputs.values.dates import read_times
+from spatpolicy_core.inputs.values.numbers import read_numbers
+
+Kind = Literal["yes/no", "number", "date", "text"]
+
+_SAMPLE_ROWS = 5_000
+_LARGEST_TABLE_TO_SEARCH = 2_000_000
+# Words that suggest each role, the strongest first.
+_HINTS = {
+    "unit": "unit district county municipality adm2 denominazione region regione name place id code fips",
+    "period": "period week date month quarter year day time data fecha datum semaine semana start",
+    "treatment": "treatment treated treat aid intervention programme program policy project",
+    "outcome": "outcome attacks ied violence cases deaths incidents events y",
+    "group": "group governorate province state adm1 region",
+    "longitude": "longitude lon long lng x",
+    "latitude": "latitude lat y",
+}
+
+
+def distinct_values(table: Table, column: str) -> list[str]:
+    """The commonest values first, up to the limit on categories."""
+    cells = read_cells(table.frame[table.find(column)])
+    commonest = np.argsort(-np.bincount(cells.codes), kind="stable")[: limits.MAX_CATEGORIES]
+    return list(dict.fromkeys(filter(None, cells.texts.take(commonest).to_pylist())))
+
+
+def column_kinds(table: Table) -> dict[str, Kind]:
+    """Judged from rows spread through the table."""
+    rows = np.unique(np.linspace(0, len(table.frame) - 1, _SAMPLE_ROWS).astype(int))
+    sample = Table(table.title, table.frame.iloc[rows], table.reading, separator=table.separator)
+    return {column: _kind(sample, column) for column in table.columns}
+
+
+def _kind(table: Table, column: str) -> Kind:
+    if table.frame[column].dtype.kind == "M":
+        return "date"
+    try:
+        numbers = read_numbers(table, column)
+    except DataError:  # the decimal mark is in doubt, which only numbers can cause
+        return "number"
+    known = numbers.values[~np.isnan(numbers.values)]
+    if len(known) > numbers.unread.sum():
+        return "yes/no" if np.isin(known, (0, 1)).all() else "number"
+    try:
+        read_times(table, column)
+    except DataError as error:  # remedies mean that only the order of day and month is in doubt
+        is_month = all(map(words.month_number, distinct_values(table, column) or [""]))
+        return "date" if error.remedies or is_month else "text"
+    return "date"
+
+
+def _ranked(role: str, columns: Iterable[str], hinted_only: bool = False) -> list[str]:
+    hints = _HINTS[role].split()
+
+    def rank(column: str) -> float:
+        parts = {fold(part) for part in re.split(r"[\W_]+", column)}
+        if fold(column) in hints:
+            return hints.index(fold(column))
+        return next((len(hints) + n for n, hint in enumerate(hints) if hint in parts), np.inf)
+
+    return sorted((c for c in columns if not hinted_only or rank(c) < np.inf), key=rank)
+
+
+def _of_kind(kinds: dict[str, Kind], *wanted: Kind) -> list[str]:
+    return [column for kind in wanted for column in kinds if kinds[column] == kind]
+
+
+def _guess_period(kinds: dict[str, Kind]) -> str | None:
+    dates = _ranked("period", _of_kind(kinds, "date"))
+    return next(iter(dates + _ranked("period", _of_kind(kinds, "number"), True)), None)
+
+
+def _guess_unit(table: Table, kinds: dict[str, Kind], period: str | None) -> str | None:
+    """The likeliest name among the columns that best tell the rows of one period apart."""
+    codes = _ranked("unit", _of_kind(kinds, "number"), hinted_only=True)
+    candidates = [c for c in _ranked("unit", _of_kind(kinds, "text")) + codes if c != period]
+    frame = table.frame.iloc[:_LARGEST_TABLE_TO_SEARCH]
+    times = read_cells(frame[period]).codes if period else np.zeros(len(frame), int)
+
+    def fit(column: str) -> float:
+        cells = read_cells(frame[column])
+        pairs = len(np.unique(times * len(cells.texts) + cells.codes))
+        is_row_id = period is not None and len(cells.texts) > len(frame) / 2
+        return 0 if is_row_id else round(pairs / len(frame), 1)
+
+    return max(candidates[:8], key=fit, default=None)
+
+
+def _guess_group(table: Table, candidates: list[str], unit: str) -> str | None:
+    frame = table.frame.iloc[:_LARGEST_TABLE_TO_SEARCH]
+    units = read_cells(frame[unit])
+    for column in _ranked("group", candidates)[:8]:
+        groups = read_cells(frame[column])
+        if 1 < len(groups.texts) < len(units.texts) and not groups.blank.any():
+            _, varies = agreed(groups.codes * 1.0, units.codes, len(units.texts))
+            if not varies.any():
+                return column
+    return None
+
+
+def guess_roles(table: Table) -> dict[str, str]:
+    """Columns for 'unit', 'period', 'treatment', 'outcome' and 'group', where there is a guess."""
+    kinds = column_kinds(table)
+    period = _guess_period(kinds)
+    unit = _guess_unit(table, kinds, period)
+    kinds = {column: kind for column, kind in kinds.items() if column not in (unit, period)}
+    yes_no = _of_kind(kinds, "yes/no")
+    treatments = _ranked("treatment", yes_no, True) + _ranked("treatment", kinds, True) + yes_no
+    treatment = next(iter(treatments), None)
+    kinds.pop(treatment or "", None)
+    outcome = next(iter(_ranked("outcome", _of_kind(kinds, "number", "yes/no"))), None)
+    group = _guess_group(table, _of_kind(kinds, "text"), unit) if unit else None
+    roles = {
+        "unit": unit,
+        "period": period,
+        "treatment": treatment,
+        "outcome": outcome,
+        "group": group,
+    }
+    return {role: column for role, column in roles.items() if column is not None}
+
+
+def guess_source(table: Table) -> dict[str, str]:
+    """A source's 'kind' and 'date', and its 'unit' or its 'longitude' and 'latitude'."""
+    kinds = column_kinds(table)
+    date = _guess_period(kinds)
+    unit = _guess_unit(table, kinds, date)
+    kind = "static" if date is None else "events"
+    if date is not None and unit is not None:
+        pairs = table.frame[[unit, date]]
+        cells = pairs[unit].nunique() * pairs[date].nunique()
+        if 0.9 * cells <= len(pairs.drop_duplicates()) >= 0.9 * len(pairs):
+            kind = "series"
+    place = {"unit": unit}
+    axes = {
+        axis: _ranked(axis, _of_kind(kinds, "number"), True) for axis in ("longitude", "latitude")
+    }
+    if all(axes.values()) and (kind == "events" or unit is None):
+        place = {axis: columns[0] for axis, columns in axes.items()}
+    return {key: value for key, value in {"kind": kind, "date": date, **place}.items() if value}

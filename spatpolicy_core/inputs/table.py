@@ -1,0 +1,77 @@
+"""A table as it was read, before its cells are given a meaning."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import pandas as pd
+
+from spatpolicy_core.arrays import Flags
+from spatpolicy_core.errors import Remedy
+from spatpolicy_core.inputs.names import find_column
+from spatpolicy_core.inputs.panel import Note
+from spatpolicy_core.settings.reading import ReadingSettings
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """``frame`` is indexed by the row numbers that the user sees in the file."""
+
+    title: str
+    """How messages name it: "'aid.csv'" or "the data frame"."""
+    frame: pd.DataFrame = field(default_factory=pd.DataFrame)
+    reading: ReadingSettings = field(default_factory=ReadingSettings)
+    section: str = "data"
+    """The dotted path of ``reading`` in the study file."""
+    separator: str | None = None
+    notes: list[Note] = field(default_factory=list)
+    dropped_units: set[str] = field(default_factory=set)
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self.frame.columns)
+
+    def find(self, name: str) -> str:
+        return find_column(name, self.columns, f" in {self.title}")
+
+    def holding(self, frame: pd.DataFrame) -> Table:
+        """The same source with other cells. The two share their notes and dropped units."""
+        return replace(self, frame=frame)
+
+    def keeping(self, rows: Flags) -> Table:
+        return self if rows.all() else self.holding(self.frame[rows])
+
+    def note(self, kind: Literal["guess", "repair", "warning", "info"], text: str) -> None:
+        note = Note(kind, text)
+        if note not in self.notes:
+            self.notes.append(note)
+
+    def setting(self, key: str) -> str:
+        """A reading setting's name as messages give it, counting sources from 1."""
+        parts = (f"[{int(p) + 1}]" if p.isdigit() else f".{p}" for p in self.section.split("."))
+        return f"'{''.join(parts)[1:]}.{key}'"
+
+    def remedy(self, label: str, **changes: Any) -> Remedy:
+        return Remedy(label, {f"{self.section}.{key}": value for key, value in changes.items()})
+
+    def first_row(self, rows: Flags) -> int:
+        return int(self.frame.index[rows.argmax()])
+
+    def locate(self, column: str, rows: Flags) -> str:
+        """The first of some cells, as the start of a sentence."""
+        value = str(self.frame[column].iloc[int(rows.argmax())]).strip()
+        others = int(rows.sum()) - 1
+        more = f" (and {count(others, 'more row')})" if others else ""
+        row = self.first_row(rows)
+        return f"Column '{column}' of {self.title} has '{value:.60}' in row {row}{more}"
+
+
+def count(number: Any, noun: str) -> str:
+    return f"{int(number):,} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(first: Sequence[str], total: int) -> str:
+    """The first few of ``total`` things, for a list too long to spell out."""
+    return ", ".join(first) + (f" and {total - len(first):,} more" if total > len(first) else "")

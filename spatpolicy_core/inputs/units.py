@@ -1,0 +1,135 @@
+"""The names of units: their spellings, and the user's renames and drops."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from spatpolicy_core.arrays import Flags, Indices
+from spatpolicy_core.errors import first_few, suggest
+from spatpolicy_core.inputs import limits
+from spatpolicy_core.inputs.names import fold
+from spatpolicy_core.inputs.table import Table, count
+from spatpolicy_core.inputs.values.cells import read_cells
+from spatpolicy_core.inputs.values.columns import note_spellings, usual_spellings
+from spatpolicy_core.settings.data import DataSettings
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    names: list[str]
+    """Sorted, and each used by some row. A blank is the name ''."""
+    codes: Indices
+
+    @classmethod
+    def of(cls, labels: Sequence[str], codes: Indices) -> Units:
+        used = np.flatnonzero(np.bincount(codes, minlength=len(labels)))
+        names = sorted({labels[code] for code in used})
+        position = {name: number for number, name in enumerate(names)}
+        return cls(names, np.array([position.get(label, -1) for label in labels], int)[codes])
+
+    def keeping(self, rows: Flags) -> Units:
+        return self if rows.all() else Units.of(self.names, self.codes[rows])
+
+    def rows_of(self, names: Iterable[str]) -> Flags:
+        wanted = set(names)
+        return np.array([name in wanted for name in self.names], bool)[self.codes]
+
+
+class Roll:
+    """Looks names up exactly, or else across case, accents and spaces where that is unique."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        self.names = set(names)
+        self._spellings: dict[str, list[str]] = defaultdict(list)
+        for name in self.names:
+            self._spellings[fold(name)].append(name)
+
+    def find(self, name: str) -> str | None:
+        if name in self.names:
+            return name
+        spellings = self._spellings.get(fold(name), [])
+        return spellings[0] if len(spellings) == 1 else None
+
+
+def read_units(
+    table: Table, column: str, times: Indices | None, known: Roll | None = None
+) -> Units:
+    """Spellings of one name are merged, unless each has its own rows at the same ``times``."""
+    cells = read_cells(table.frame[column])
+    limits.check_unit_count(f"Column '{column}' of {table.title}", len(cells.texts))
+    units = Units.of(cells.labels, cells.codes)
+    usual = usual_spellings(units.names, np.bincount(units.codes))
+    position = {name: number for number, name in enumerate(units.names)}
+    changes = {}
+    for name, other in zip(units.names, usual, strict=True):
+        if name == other or (known is not None and name in known.names):
+            continue
+        if times is not None and _run_side_by_side(units, position[name], position[other], times):
+            table.note(
+                "warning",
+                f"'{name}' and '{other}' each have their own rows in {table.title}, so they were "
+                "kept as two units. If they are one, merge them with 'data.rename_units'.",
+            )
+        else:
+            changes[name] = other
+    if changes:
+        note_spellings(table, column, changes)
+    return Units.of([changes.get(name, name) for name in units.names], units.codes)
+
+
+def _run_side_by_side(units: Units, rarer: int, commoner: int, times: Indices) -> bool:
+    own, other = (np.unique(times[units.codes == code]) for code in (rarer, commoner))
+    return len(np.intersect1d(own, other)) > len(other) / 2
+
+
+class UnitChanges:
+    """Applies ``rename_units`` and ``drop_units``, and remembers the entries that did nothing."""
+
+    def __init__(self, data: DataSettings) -> None:
+        self._data = data
+        self._unused = {*data.rename_units, *data.drop_units}
+        self._seen: set[str] = set()
+
+    def apply(self, table: Table, units: Units) -> tuple[Units, Flags]:
+        """The renamed units, and which rows to keep. A drop may use the old name or the new."""
+        if not (self._data.rename_units or self._data.drop_units):
+            return units, np.ones(len(units.codes), bool)
+        self._seen.update(units.names)
+        renames = {
+            found: self._data.rename_units[old].strip()
+            for old, found in self._find(self._data.rename_units, units).items()
+        }
+        if renames:
+            pairs = (f"{old}' to '{new}" for old, new in sorted(renames.items()))
+            table.note("repair", f"Renamed in {table.title}: {first_few(pairs, 10)}.")
+        renamed = Units.of([renames.get(name, name) for name in units.names], units.codes)
+        dropped, names = np.zeros(len(units.codes), bool), set()
+        for each in (units, renamed):
+            found = self._find(self._data.drop_units, each).values()
+            dropped |= each.rows_of(found)
+            names.update(found)
+        if names:
+            table.dropped_units.update(names)
+            table.note(
+                "repair",
+                f"Dropped {first_few(sorted(names), 10)} from {table.title} "
+                f"({count(dropped.sum(), 'row')}).",
+            )
+        return renamed, ~dropped
+
+    def _find(self, wanted: Iterable[str], units: Units) -> dict[str, str]:
+        roll = Roll(units.names)
+        found = {name: match for name in wanted if (match := roll.find(name))}
+        self._unused -= found.keys()
+        return found
+
+    def warn_of_unused(self, table: Table) -> None:
+        for name in sorted(self._unused)[:10]:
+            table.note(
+                "warning",
+                f"There is no unit '{name}' to rename or drop. {suggest(name, sorted(self._seen))}",
+            )

@@ -1,0 +1,86 @@
+"""A column as its distinct values, so that each is interpreted once however many rows it has."""
+
+from __future__ import annotations
+
+import datetime
+import decimal
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from spatpolicy_core.arrays import Flags, Floats, Indices
+from spatpolicy_core.inputs.names import tidy
+
+_NUMBER = (int, float, decimal.Decimal, np.integer, np.floating, np.bool_)
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    codes: Indices
+    """For each row, its position in ``texts``."""
+    texts: pa.Array
+    """Without spaces at the ends. A blank is the empty text."""
+    stored: Floats | None = None
+    """For each text, the number that the file stored, or NaN if it stored text."""
+
+    @cached_property
+    def labels(self) -> list[str]:
+        return [tidy(text) for text in self.texts.to_pylist()]
+
+    @property
+    def blank(self) -> Flags:
+        return flags(pc.equal(self.texts, ""))[self.codes]
+
+    def matching(self, pattern: str) -> Flags:
+        """For each text, whether it matches."""
+        return matches(self.texts, pattern)
+
+
+def flags(array: pa.Array) -> Flags:
+    return np.asarray(array, bool)
+
+
+def matches(texts: pa.Array, pattern: str) -> Flags:
+    return flags(pc.match_substring_regex(texts, pattern))
+
+
+def read_cells(column: pd.Series) -> Cells:
+    codes, levels = pd.factorize(column)
+    stored = None
+    if isinstance(levels, pd.CategoricalIndex):
+        levels = levels.astype(levels.categories.dtype)
+    if isinstance(levels.dtype, pd.StringDtype):
+        texts = _flat(pa.array(levels, pa.large_string()))
+    else:
+        values = levels.to_numpy() if levels.dtype == np.float32 else levels.to_numpy(object)
+        texts = pa.array([as_text(value) for value in values], pa.large_string())
+        stored = np.array([float(v) if isinstance(v, _NUMBER) else np.nan for v in values])
+    if (codes < 0).any():
+        codes = np.where(codes < 0, len(texts), codes)
+        texts = pa.concat_arrays([texts, pa.array([""], pa.large_string())])
+        stored = None if stored is None else np.append(stored, np.nan)
+    # Spreadsheet exports write ="007" to protect the zeros.
+    texts = pc.replace_substring_regex(pc.utf8_trim_whitespace(texts), r'^="(.*)"$', r"\1")
+    return Cells(codes, texts, stored)
+
+
+def _flat(array: pa.Array | pa.ChunkedArray) -> pa.Array:
+    return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
+
+
+def as_text(value: Any) -> str:
+    """A cell as a person would type it: 12 rather than 12.0, and a date without midnight."""
+    if isinstance(value, str):
+        return value.strip()
+    if pd.api.types.is_scalar(value) and pd.isna(value):
+        return ""
+    if isinstance(value, float | np.floating) and value.is_integer() and abs(value) < 1e18:
+        return str(int(value))
+    if isinstance(value, datetime.datetime):
+        return value.replace(tzinfo=None).isoformat(" ").removesuffix(" 00:00:00")
+    return str(value)

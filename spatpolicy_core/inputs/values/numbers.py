@@ -1,0 +1,210 @@
+"""Numbers as people write them: decimal commas, thousands, currency signs, yes and no."""
+
+from __future__ import annotations
+
+import contextlib
+import unicodedata
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from spatpolicy_core.arrays import Flags, Floats
+from spatpolicy_core.errors import DataError, first_few
+from spatpolicy_core.inputs.table import Table, count
+from spatpolicy_core.inputs.values import words
+from spatpolicy_core.inputs.values.cells import Cells, flags, matches, read_cells
+
+_CODES = "USD|EUR|GBP|CHF|JPY|CNY|RMB|INR|IQD|AFN|KES|NGN|ZAR|BRL|MXN|COP|CAD|AUD|SEK|NOK|DKK|PLN"
+_SIGN = rf"(?:US|R|A|C)?\p{{Sc}}|{_CODES}|kr\.?|zł|Rs\.?|元|%"
+_EXPONENT = r"(?:[eE][+-]?\d+)?"
+_GROUPED = r"[1-9]\d{0,2}(?:G\d{3})+|[1-9]\d?(?:G\d\d)+G\d{3}"
+_FORM = rf"^[+-]?(?:(?:\d+|{_GROUPED})(?:D\d*)?|D\d+){_EXPONENT}$"
+_FORMS = {
+    ".": _FORM.replace("G", ",").replace("D", r"\."),
+    ",": _FORM.replace("G", r"\.").replace("D", ","),
+}
+_OTHER = {".": ",", ",": "."}
+_MARK_NAMES = {".": "point", ",": "comma"}
+_PLAIN = r"^-?\d*\.?\d+$"
+_SURELY_DECIMAL_POINT = r"^-?(0\.\d+|\d+\.(\d{1,2}|\d{4,}))$"
+
+
+@dataclass(frozen=True, eq=False)
+class Numbers:
+    values: Floats
+    """NaN where a cell is blank or unread."""
+    unread: Flags
+    """Cells that are neither a number nor blank."""
+    remarks: list[str] = field(default_factory=list)
+    """How the column was read, to be noted if it is used as numbers."""
+
+
+def require_numbers(table: Table, column: str) -> Floats:
+    """A column in which every cell must be a number or blank."""
+    numbers = read_numbers(table, column)
+    if numbers.unread.any():
+        strays = read_cells(table.frame[column][numbers.unread]).labels
+        blanks = [*table.reading.missing_values, *strays]
+        remedy = table.remedy(f"Read {first_few(strays)} as blank", missing_values=blanks)
+        raise DataError(
+            f"{table.locate(column, numbers.unread)}, which is not a number like the others. "
+            f"Mend it, or list it in {table.setting('missing_values')} if it means blank.",
+            [remedy] if len(strays) <= 5 and not numbers.unread.all() else [],
+        )
+    note_remarks(table, column, numbers)
+    return numbers.values
+
+
+def note_remarks(table: Table, column: str, numbers: Numbers) -> None:
+    if numbers.remarks:
+        table.note("guess", f"Column '{column}' of {table.title}: {'; '.join(numbers.remarks)}.")
+
+
+def read_numbers(table: Table, column: str) -> Numbers:
+    series = table.frame[column]
+    values = _read_plain(series, table)
+    if values is None:
+        numbers = _read_written(read_cells(series), table, column)
+    else:
+        numbers = Numbers(values, np.zeros(len(values), bool))
+    codes = pd.to_numeric(pd.Series(table.reading.missing_values, dtype=str), errors="coerce")
+    coded, infinite = np.isin(numbers.values, codes.dropna()), np.isinf(numbers.values)
+    if not (coded.any() or infinite.any()):
+        return numbers
+    remarks = [f"{count(coded.sum(), 'code')} for missing read as blank"] if coded.any() else []
+    values = np.where(coded | infinite, np.nan, numbers.values)
+    return Numbers(values, numbers.unread | (infinite & ~coded), numbers.remarks + remarks)
+
+
+def _read_plain(series: pd.Series, table: Table) -> Floats | None:
+    """The quick way, for typed numbers and for long columns of plain decimals."""
+    if series.dtype.kind in "fiub":
+        return np.asarray(series.to_numpy(float, na_value=np.nan))
+    if isinstance(series.dtype, pd.StringDtype) and table.reading.decimal != ",":
+        texts = pa.array(series, pa.large_string())
+        head = texts[:1000].fill_null("")
+        if matches(head, _SURELY_DECIMAL_POINT).any() and matches(head, _PLAIN + "|^$").all():
+            with contextlib.suppress(pa.ArrowInvalid):
+                parsed = pc.cast(pc.if_else(pc.equal(texts, ""), None, texts), pa.float64())
+                if pc.all(pc.is_finite(parsed)).as_py():
+                    return np.asarray(parsed, float)
+    return None
+
+
+def _read_written(cells: Cells, table: Table, column: str) -> Numbers:
+    stored = np.full(len(cells.texts), np.nan) if cells.stored is None else cells.stored
+    blank = words.is_among(cells.texts, (*words.NO_NUMBER, *table.reading.missing_values))
+    written = ~blank & np.isnan(stored)
+    remarks = []
+    if (spelled := blank & flags(pc.not_equal(cells.texts, ""))).any():
+        spellings = sorted(cells.texts.filter(spelled).to_pylist())
+        remarks.append(
+            f"{first_few(spellings)} read as blank in {count(spelled[cells.codes].sum(), 'row')}"
+        )
+
+    values, texts = stored.copy(), cells.texts.filter(written)
+    answers = words.read_yes_no(texts)
+    if answers is not None and np.isin(stored[~np.isnan(stored)], (0, 1)).all():
+        values[written] = answers
+        remarks.append("yes and no read as 1 and 0")
+    elif written.any():
+        values[written] = _parse(texts, table, column, remarks)
+    return Numbers(values[cells.codes], (np.isnan(values) & ~blank)[cells.codes], remarks)
+
+
+def _parse(texts: pa.Array, table: Table, column: str, remarks: list[str]) -> Floats:
+    bare, signs = _without_ornament(texts)
+    if len(signs) > 1:  # amounts in two currencies cannot be added up or compared
+        bare = pc.if_else(pc.match_substring(texts, signs[0]), bare, texts)
+    elif signs:
+        remarks.append(f"the sign '{signs[0]}' dropped")
+    fits = {mark: matches(bare, form) for mark, form in _FORMS.items()}
+    mark = table.reading.decimal or _choose_mark(bare, fits, table, column, remarks)
+    numbers = bare.filter(fits[mark])
+    if mark == "," and matches(numbers, ",").any():
+        remarks.append("commas read as decimal marks")
+    if flags(pc.match_substring(numbers, _OTHER[mark])).any():
+        remarks.append(f"{_MARK_NAMES[_OTHER[mark]]}s read as thousands separators")
+    numbers = pc.replace_substring(pc.replace_substring(numbers, _OTHER[mark], ""), mark, ".")
+    values = np.full(len(texts), np.nan)
+    values[fits[mark]] = np.asarray(pc.cast(pc.utf8_ltrim(numbers, "+"), pa.float64()))
+    return values
+
+
+def _without_ornament(texts: pa.Array) -> tuple[pa.Array, list[str]]:
+    """Only digits, marks and a minus sign; and the currency signs that were dropped."""
+    if matches(texts, r"^[-\d.,]*$").all():
+        return texts, []
+    if matches(texts, r"[^\P{Nd}0-9]").any():
+        texts = pa.array([_latin_digits(text) for text in texts.to_pylist()], texts.type)
+    for pattern, replacement in (
+        (r"^'|\p{Cf}", ""),
+        (r"\p{Zs}+", " "),
+        ("[−–]", "-"),
+        (rf"^((?:{_SIGN})? ?)\((.*)\)$", r"-\1\2"),
+    ):
+        texts = pc.replace_substring_regex(texts, pattern, replacement)
+    signed = texts.filter(matches(texts, r"\d"))
+    found = pc.extract_regex(signed, rf"(?P<sign>{_SIGN})").drop_null().field("sign")
+    for pattern, replacement in (
+        (rf"^([+-]?) ?(?:{_SIGN}) ?| ?(?:{_SIGN})$", r"\1"),
+        (r"^([\d.,]+)-$", r"-\1"),
+    ):
+        texts = pc.replace_substring_regex(texts, pattern, replacement)
+    spaced = matches(texts, r"^[+-]?\d{1,3}([ '’]\d{3})+([.,]\d+)?$")
+    texts = pc.if_else(spaced, pc.replace_substring_regex(texts, "[ '’]", ""), texts)
+    return texts, sorted(found.unique().to_pylist())
+
+
+def _latin_digits(text: str) -> str:
+    digits = "".join(str(unicodedata.decimal(letter, letter)) for letter in text)
+    return digits.replace("\u066b", ".").replace("\u066c", " ")
+
+
+def _choose_mark(
+    bare: pa.Array, fits: dict[str, Flags], table: Table, column: str, remarks: list[str]
+) -> str:
+    """The decimal mark, from the column itself, then the other columns, then the separator."""
+    if not np.array_equal(fits["."], fits[","]):
+        return "," if fits[","].sum() > fits["."].sum() else "."
+    marked = matches(bare, "[.,]")
+    if not (marked.any() and fits["."].all()):
+        return "."
+    if len(shown := _marks_shown(table)) == 1:
+        return shown.pop()
+    example = min(bare.filter(marked).to_pylist())
+    # Numbers given to three decimals seldom stand beside whole numbers other than zero.
+    has_whole = matches(bare.filter(~marked), "[1-9]").any()
+    if table.separator != ";" and "." in example and not has_whole and not shown:
+        return "."
+    if table.separator == "," and not shown:
+        remarks.append(f"'{example}' read as {float(example.replace(',', '')):g}")
+        return "."
+    raise DataError(
+        f"In column '{column}' of {table.title}, '{example}' could have three decimals or be in "
+        f"the thousands. Set {table.setting('decimal')} to the decimal mark, '.' or ','.",
+        [
+            table.remedy(
+                f"Read '{example}' as "
+                + ("a decimal" if mark in example else example.replace(_OTHER[mark], "")),
+                decimal=mark,
+            )
+            for mark in _FORMS
+        ],
+    )
+
+
+def _marks_shown(table: Table) -> set[str]:
+    """The decimal marks that some column of the table can only be read with."""
+    shown = set()
+    for _, series in table.frame.select_dtypes(exclude=["number", "bool", "datetime"]).items():
+        cells = read_cells(series)
+        written = cells.matching(r"\d") & (True if cells.stored is None else np.isnan(cells.stored))
+        bare, _ = _without_ornament(cells.texts.filter(written))
+        readable = [mark for mark, form in _FORMS.items() if matches(bare, form).all()]
+        if len(readable) == 1 and not matches(bare, r"^0\d").any():
+            shown.add(readable[0])
+    return shown
