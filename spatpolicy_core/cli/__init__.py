@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import json
+import os
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -11,14 +12,17 @@ from typing import Annotated
 import typer
 
 from spatpolicy_core import __version__
-from spatpolicy_core.cli import dashboard, example, run, simulate
+from spatpolicy_core.cli import dashboard, decide, example, run, simulate
 from spatpolicy_core.cli.common import printable
 from spatpolicy_core.errors import SpatpolicyError
 
+UNFORESEEN = 70
 INTERRUPTED = 130
 
-app = typer.Typer(add_completion=False, rich_markup_mode=None)
-for module in (dashboard, example, run, simulate):
+app = typer.Typer(
+    add_completion=False, rich_markup_mode=None, context_settings={"max_content_width": 100}
+)
+for module in (dashboard, example, run, decide, simulate):
     for name, command in module.COMMANDS.items():
         app.command(name)(command)
 
@@ -51,6 +55,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _fail(f"{error.format_message()} Add --help to see the usage.", 2)
     except MemoryError:
         return _fail("Out of memory. Use fewer workers, covariates or horizons.", 1)
+    except Exception as error:
+        if os.environ.get("SPATPOLICY_DEBUG"):
+            raise
+        advice = "This is a fault in spatpolicy. Set SPATPOLICY_DEBUG=1 to see where."
+        return _fail(f"Unexpected {type(error).__name__}: {error}. {advice}", UNFORESEEN)
     return _fail("Interrupted.", INTERRUPTED) if status == INTERRUPTED else status or 0
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -16,6 +16,7 @@ from spatpolicy_core.errors import SettingsError
 if TYPE_CHECKING:
     from spatpolicy_core.inputs.files import Files
     from spatpolicy_core.parallel import Progress
+    from spatpolicy_core.settings import Settings
     from spatpolicy_core.study import Study
 
 StudyFile = Annotated[
@@ -82,6 +83,20 @@ def require_writable(folder: Path) -> None:
         raise SettingsError(f"'{existing}' is a file, but a folder is needed. Choose another name.")
     if not os.access(existing, os.W_OK):
         raise SettingsError(f"You may not write in '{existing}'. Choose another folder.")
+
+
+def protect_inputs(study_file: Path, settings: Settings, out: Path, names: Iterable[str]) -> None:
+    """Refuse to write a result over one of the study's own files."""
+    from spatpolicy_core.inputs.files import file_names
+
+    sources = [study_file, *(study_file.parent / name for name in file_names(settings.data))]
+    inputs = [source for source in sources if source.exists()]
+    for path in (out / name for name in names):
+        if path.exists() and any(map(path.samefile, inputs)):
+            raise SettingsError(
+                f"A result would replace '{path}', which the study reads. Nothing was written. "
+                "Give --out a folder of its own."
+            )
 
 
 def write_files(folder: Path, files: Mapping[str, bytes]) -> None:

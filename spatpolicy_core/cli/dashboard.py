@@ -27,6 +27,10 @@ def start_dashboard(
     ] = None,
 ) -> None:
     """Start the dashboard."""
+    if not streamlit_options:  # they could name other secrets; every page checks again anyway
+        from spatpolicy_core.workspace.access import check_server, default_secrets_files
+
+        check_server(address or "127.0.0.1", default_secrets_files())
     chosen = {"port": port, "address": address, "headless": None if browser else "true"}
     command = [sys.executable, "-m", "streamlit", "run", str(bundled_folder() / "app.py")]
     command += [f"--server.{key}={value}" for key, value in chosen.items() if value is not None]

@@ -15,6 +15,7 @@ from spatpolicy_core.cli.common import (
     Workers,
     open_study,
     printable,
+    protect_inputs,
     require_writable,
     working,
     write_files,
@@ -46,10 +47,16 @@ def run_study(
     export: Annotated[
         list[Export] | None, typer.Option(help="Write this too. May be repeated.")
     ] = None,
+    placebo: Annotated[
+        bool, typer.Option("--placebo", help="Add the placebo test, which is slow.")
+    ] = False,
+    sensitivity: Annotated[
+        bool, typer.Option("--sensitivity", help="Add the analysis of hidden confounding.")
+    ] = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Run a study. Write each table as CSV, and report.html."""
+    """Run a study, and write report.html and each table as CSV."""
     require_writable(out)
     study, files = open_study(study_file)
     exports = _chosen_exports(export or [], has_shapes=study.dataset.boundaries is not None)
@@ -58,11 +65,15 @@ def run_study(
     from spatpolicy_core.presentation.report import Report
 
     with working(workers, scheduler) as progress:
-        report = Report(study.run(progress))
+        result = study.run(progress)
+        slow_checks = [study.placebo(progress=progress)] if placebo else []
+        slow_checks += [study.sensitivity(progress)] if sensitivity else []
+        report = Report(result, slow_checks)
         progress(1.0, "Writing the report")
         written = csv_files(report.tables()) | {REPORT_FILE: report.html().encode()}
         for kind in exports:
             written |= _exported(kind, report, files)
+    protect_inputs(study_file, study.settings, out, written)
     write_files(out, written)
     _summarise(report, out)
 

@@ -1,6 +1,6 @@
 """Redraw the dashboard's plotly charts with matplotlib, which needs no browser to make an image.
 
-It knows what those charts use: points, lines, bands, bars, error bars and labels.
+It knows what those charts use: points, lines, bands, bars, histograms, error bars and labels.
 """
 
 from __future__ import annotations
@@ -87,7 +87,7 @@ def chart_image(figure: Figure, kind: ImageKind, width: float = 7.0, title: str 
         for trace in figure.data:
             _TRACES[trace.type](axes, trace)
         for shape in layout.shapes:
-            _level(axes, shape)
+            _shape(axes, shape)
         for note in layout.annotations:
             _label(axes, note)
         _set_axis(axes, "x", layout.xaxis)
@@ -122,6 +122,9 @@ def _legend_name(trace: Any) -> str | None:
 
 def _scatter(axes: Axes, trace: Any) -> None:
     x, y = np.array(trace.x, dtype=float), np.array(trace.y, dtype=float)
+    if trace.yaxis == "y2":  # an upright line from top to bottom
+        axes.axvline(x[0], label=_legend_name(trace), **_line_style(trace.line))
+        return
     mode, name = trace.mode or "lines", _legend_name(trace)
     if trace.fill == "toself":
         axes.fill(x, y, color=_colour(trace.fillcolor), linewidth=0, label=name)
@@ -157,7 +160,11 @@ def _bars(axes: Axes, trace: Any) -> None:
         _error_bars(axes, trace, x, y)
 
 
-_TRACES = {"scatter": _scatter, "bar": _bars}
+def _histogram(axes: Axes, trace: Any) -> None:
+    axes.hist(trace.x, trace.nbinsx, color=_colour(trace.marker.color), label=_legend_name(trace))
+
+
+_TRACES = {"scatter": _scatter, "bar": _bars, "histogram": _histogram}
 
 
 def _error_bars(axes: Axes, trace: Any, x: Any, y: Any) -> None:
@@ -175,21 +182,36 @@ def _line_style(line: Any) -> dict[str, Any]:
     }
 
 
-def _level(axes: Axes, shape: Any) -> None:
-    if shape.yref == "paper":
+def _shape(axes: Axes, shape: Any) -> None:
+    if shape.type == "path":
+        axes.plot(*_corners(shape.path), **_line_style(shape.line))
+    elif shape.yref == "paper":
         axes.axvline(shape.x0, **_line_style(shape.line))
     else:
         axes.axhline(shape.y0, **_line_style(shape.line))
 
 
+def _corners(path: str) -> tuple[list[float], list[float]]:
+    """The points of a path that moves once, then only across (H) and up or down (V)."""
+    start, *turns = path.split()
+    x, y = ([float(value)] for value in start.removeprefix("M").split(","))
+    for turn in turns:
+        x.append(float(turn[1:]) if turn[0] == "H" else x[-1])
+        y.append(float(turn[1:]) if turn[0] == "V" else y[-1])
+    return x, y
+
+
 def _label(axes: Axes, note: Any) -> None:
     box = {
-        "boxstyle": "round,pad=0.5",
-        "facecolor": _colour(note.bgcolor or "white"),
+        "boxstyle": "square,pad=0.4",
+        "facecolor": _colour(note.bgcolor or "none"),
         "edgecolor": _colour(note.bordercolor or "none"),
     }
-    colour = _colour(note.font.color or INK)
-    axes.text(note.x, note.y, _plain(note.text), ha="center", va="center", color=colour, bbox=box)
+    anchor, lift = {"top": ("top", -3.5), "bottom": ("bottom", 3.5)}.get(
+        note.yanchor, ("center", 0)
+    )
+    place: dict[str, Any] = {"xytext": (0, lift), "textcoords": "offset points", "va": anchor}
+    axes.annotate(_plain(note.text), (note.x, note.y), ha="center", bbox=box, **place)
 
 
 def _set_axis(axes: Axes, name: str, given: Any) -> None:
@@ -205,5 +227,7 @@ def _set_axis(axes: Axes, name: str, given: Any) -> None:
         axis.set_ticks(given.tickvals, labels or None)
     if (given.tickformat or "").endswith("%"):
         axis.set_major_formatter(PercentFormatter(1, decimals=0))
+    elif given.tickformat == ",":
+        axis.set_major_formatter("{x:,.10g}")
     if given.range is not None:
         axes.set(**{f"{name}lim": given.range})

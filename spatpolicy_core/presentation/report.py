@@ -14,9 +14,10 @@ import pandas as pd
 from spatpolicy_core.checks.base import Check
 from spatpolicy_core.presentation.exports_drawing import ImageKind, chart_image
 from spatpolicy_core.presentation.maps_outlines import outlines_of
+from spatpolicy_core.presentation.report_evidence import describe_data
 from spatpolicy_core.presentation.report_maps import FlatMap
 from spatpolicy_core.presentation.report_parts import Chart, Map, Section
-from spatpolicy_core.presentation.report_sections import describe_data, report_sections
+from spatpolicy_core.presentation.report_sections import report_sections
 from spatpolicy_core.presentation.shading import legend_html
 from spatpolicy_core.presentation.text import NO_NUMBER, number
 
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from spatpolicy_core.result import Result
 
 _IMAGE_KINDS: tuple[ImageKind, ...] = ("png", "svg")
+_LONGEST_UNWRAPPED = 14
 _FIGURES = re.compile(r"([-−+–→%.,\d e∞]|to|under)*")
 
 
@@ -100,12 +102,14 @@ def _inline_svg(chart: Chart, narrow: bool) -> str:
 
 
 def _columns(table: pd.DataFrame) -> list[dict[str, Any]]:
-    """Each column's heading, its cells as text, and whether it holds figures."""
+    """Each column's heading, its cells as text, and how to set it."""
     columns = []
     for position, (heading, column) in enumerate(table.items()):
         cells = [_cell(value) for value in column]
         figures = position > 0 and all(map(_FIGURES.fullmatch, cells))
-        columns.append({"heading": heading, "cells": cells, "figures": figures})
+        short = max(map(len, cells), default=0) <= _LONGEST_UNWRAPPED
+        style = "figures" if figures else "word" if short else "text"
+        columns.append({"heading": heading, "cells": cells, "style": style})
     return columns
 
 

@@ -20,6 +20,8 @@ class Text:
     style: Literal["plain", "finding", "note", "rule", "pass", "fail", "info"] = "plain"
     lead: str = ""
     """Bold words in front."""
+    detail: str = ""
+    """Small print below."""
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,64 @@
+"""The main job on real input: the 2006 Iraq panel and its districts, through the command line."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from spatpolicy_core import cli
+from spatpolicy_core.settings import write_toml
+
+
+@pytest.fixture(scope="module")
+def out(real_data, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("iraq")
+    recent = [{"column": "aid", "lag": 1}, {"column": "ied", "lag": 1, "transform": "log1p"}]
+    settings = {
+        "data": {
+            "panel": str(real_data / "iraq" / "panel_2006.csv"),
+            "unit": "district",
+            "period": "week",
+            "treatment": "aid",
+            "outcome": "ied",
+            "group": "governorate",
+            "boundaries": str(next(real_data.glob("iraq/districts/*.geojson"))),
+            "boundary_key": "ADM2_EN",
+        },
+        "propensity": {"covariates": [*recent, {"column": "aid", "lag": 1, "over": "neighbours"}]},
+        "policy": {"goal": "minimize", "covariates": recent, "horizons": [1, 2, 3, 4]},
+    }
+    (folder / "study.toml").write_text(write_toml(settings), encoding="utf-8")
+    assert cli.main(["run", str(folder / "study.toml"), "--out", str(folder / "out")]) == 0
+    return folder / "out"
+
+
+def test_every_horizon_has_a_policy_and_an_interval(out, real_data):
+    values = pd.read_csv(out / "values.csv").query("basis == 'held_out'")
+    assert values["horizon"].tolist() == [1, 2, 3, 4]
+    assert ((values["ci_low"] < values["change"]) & (values["change"] < values["ci_high"])).all()
+    weekly = pd.read_csv(real_data / "iraq" / "panel_2006.csv").groupby("week")["ied"].mean()
+    assert values["observed"].iloc[0] == pytest.approx(
+        weekly.tail(values["windows"].iloc[0]).mean()
+    )
+    assert set(pd.read_csv(out / "coefficients.csv")["horizon"]) == {1, 2, 3, 4}
+    for name in ("propensity", "balance", "order_tests"):
+        assert len(pd.read_csv(out / f"{name}.csv"))
+
+
+def test_the_districts_have_intervals_and_add_up(out):
+    units = pd.read_csv(out / "units.csv").query("basis == 'held_out'")
+    assert units.groupby("horizon").size().tolist() == [101] * 4
+    estimated = units[units["status"] == "estimated"]
+    assert len(estimated) > 200 and np.isfinite(estimated[["ci_low", "ci_high"]]).all(axis=None)
+    overall = pd.read_csv(out / "values.csv").query("basis == 'held_out'")["change"]
+    np.testing.assert_allclose(units.groupby("horizon")["change"].sum() / 101, overall)
+
+
+def test_the_report_maps_aid_and_attacks_and_shows_the_failed_check_first(out):
+    report = (out / "report.html").read_text(encoding="utf-8")
+    maps = re.findall(r'<svg class="map".*?</svg>', report, re.DOTALL)
+    assert [picture.count("<title>") for picture in maps] == [101] * 8
+    assert all("weeks with aid" in picture for picture in maps[::2])
+    assert all("Change in ied" in picture and "95% interval" in picture for picture in maps[1::2])
+    assert report.index("Failed check: Independent") < report.index('<svg class="map"')
