@@ -3,8 +3,9 @@
 from spatpolicy_core.inputs.geography.load import (
     Geography,
     display_shapes,
+    list_fields,
     load_geography,
     read_shapes,
 )
 
-__all__ = ["Geography", "display_shapes", "load_geography", "read_shapes"]
+__all__ = ["Geography", "display_shapes", "list_fields", "load_geography", "read_shapes"]

@@ -41,19 +41,13 @@ class Atlas:
 
 
 def open_atlas(data: GeographySettings, files: Files, frame: Any, known: UnitNames) -> Atlas:
-    name, layer = open_layer(data, files, frame)
+    name = str(data.boundaries) if frame is None else "boundaries"
+    layer = keep_areas(name, read_layer(data, files) if frame is None else layer_of_frame(frame))
     keys, notes = choose_key(name, layer.fields, data, known)
     if unnamed := int((keys == "").sum()):
         text = f"Shapes of '{name}' with a blank '{keys.name}' were left out: {unnamed:,}."
         notes.append(Note("warning", text))
     return Atlas(name, layer, keys, [*layer.notes, *notes], data.boundary_crs)
-
-
-def open_layer(data: GeographySettings, files: Files, frame: Any = None) -> tuple[str, Layer]:
-    name = str(data.boundaries) if frame is None else "boundaries"
-    return name, keep_areas(
-        name, read_layer(data, files) if frame is None else layer_of_frame(frame)
-    )
 
 
 def all_shapes(atlas: Atlas, data: GeographySettings) -> GeoDataFrame:

@@ -30,7 +30,8 @@ _FAULTS = (
 def read_json(name: str, text: str, wanted: str | None) -> Layer:
     check_size(name, points=text.count("[") + text.count("{"))
     try:
-        document = json.loads(text, object_hook=_compact, strict=False)
+        with np.errstate(invalid="ignore"):  # blank coordinates are refused later
+            document = json.loads(text, object_hook=_compact, strict=False)
         crs = _declared_crs(document)
         if isinstance(document, dict) and document.get("type") == "Topology":
             return _layer(name, _topology_features(name, document, wanted), crs)

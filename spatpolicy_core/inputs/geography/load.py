@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from spatpolicy_core.inputs.geography.matching import UnitNames, match_names, unmatched_error
+from spatpolicy_core.inputs.geography.text import key_text
 from spatpolicy_core.inputs.panel import Note
 from spatpolicy_core.settings.geography import GeographySettings
 
@@ -112,6 +113,15 @@ def read_shapes(
     from spatpolicy_core.inputs.geography.atlas import all_shapes, open_atlas
 
     return all_shapes(open_atlas(data, files, boundaries, UnitNames(units)), data)
+
+
+def list_fields(data: GeographySettings, files: Files) -> dict[str, str]:
+    """The fields of the boundary file that hold something, each with its first value."""
+    from spatpolicy_core.inputs.geography.formats import read_layer
+
+    fields = read_layer(data, files).fields
+    firsts = {name: next(filter(None, map(key_text, fields[name])), "") for name in fields}
+    return {name: value for name, value in firsts.items() if value}
 
 
 def display_shapes(boundaries: GeoDataFrame) -> GeoDataFrame:

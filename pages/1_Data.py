@@ -1,0 +1,38 @@
+"""Load files, say what they mean, and look at the data before any model."""
+
+import streamlit as st
+
+from pages.components import data_draft, data_overview, messages, shell
+from spatpolicy_core.errors import SpatpolicyError
+from spatpolicy_core.presentation.data_figures import describe_data
+from spatpolicy_core.presentation.text import escape_markdown
+
+session = shell.start("Data")
+
+if work := data_draft.work_in_hand(session):
+    data_draft.show_work(session, work)
+    st.stop()
+
+dataset = None
+with st.container():
+    if session.get("data"):
+        try:
+            with st.spinner("Reading the data"):
+                dataset = session.analysis.dataset()
+        except SpatpolicyError as error:
+            messages.show_error(session, error)
+        if dataset:
+            st.markdown(
+                f"**{escape_markdown(session.name)}**: {escape_markdown(describe_data(dataset))}"
+            )
+            data_overview.show_next_step(session, dataset)
+            data_overview.show_repairs(dataset.notes)
+        st.button(
+            "Change how these data are read",
+            icon=":material/edit:",
+            on_click=data_draft.edit_open_data,
+            args=(session,),
+        )
+data_draft.show_uploader("Start a new study: drop in your tables and, for maps, the boundaries")
+if dataset:
+    data_overview.show_dataset(dataset)

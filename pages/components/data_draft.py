@@ -1,0 +1,188 @@
+"""From uploads to a study: the files, their columns, the map, then a check."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from pathlib import PurePosixPath
+from typing import Any
+
+import streamlit as st
+
+from pages.components import messages
+from pages.components.data_builder import ask_recipe
+from pages.components.data_form import Form
+from pages.components.data_overview import show_repairs
+from pages.components.data_places import ask_boundaries, ask_matches, ask_repairs
+from pages.components.data_tables import ask_panel
+from pages.components.session import Session
+from spatpolicy_core.assignment.defaults import starter_settings
+from spatpolicy_core.errors import SpatpolicyError
+from spatpolicy_core.inputs.draft import Draft
+from spatpolicy_core.inputs.geography.matching import UnmatchedError
+from spatpolicy_core.inputs.limits import MEGABYTE
+from spatpolicy_core.presentation.data_figures import describe_data, describe_neighbours
+from spatpolicy_core.presentation.text import escape_markdown, listed, number
+
+_STATE = "data_draft"
+_USES = {
+    "table": "Table",
+    "boundaries": "Boundaries",
+    "neighbours": "List of neighbours",
+    "unused": "Not used",
+}
+_CHECKED_AT_ONCE = 50 * MEGABYTE
+
+
+@dataclass
+class Work:
+    draft: Draft
+    study: str | None = None
+    """The key of the session whose data are being changed, or None for new data."""
+    checked: dict[str, Any] | None = None
+    """The settings with which large files were last checked."""
+
+
+def work_in_hand(session: Session) -> Work | None:
+    """Changes to one study are dropped when another is opened. New files are kept."""
+    work: Work | None = st.session_state.get(_STATE)
+    if work and work.study not in (None, session.key):
+        _discard()
+        return None
+    return work
+
+
+def edit_open_data(session: Session) -> None:
+    st.session_state[_STATE] = Work(Draft(session.get("data"), session.files), session.key)
+
+
+def show_uploader(label: str) -> None:
+    """Files move into the draft at once, because an uploader forgets them on another page."""
+    key = f"uploads:{st.session_state.get('upload_round', 0)}"
+
+    def take() -> None:
+        if files := {each.name: each.getvalue() for each in st.session_state[key]}:
+            with st.spinner("Reading the files"):
+                st.session_state.setdefault(_STATE, Work(Draft())).draft.add(files)
+            st.session_state["upload_round"] = st.session_state.get("upload_round", 0) + 1
+
+    st.file_uploader(
+        label,
+        accept_multiple_files=True,
+        key=key,
+        on_change=take,
+        help="Tables: CSV or other text, Excel, Stata, Parquet or R, also in a zip. Boundaries: "
+        "GeoJSON, TopoJSON, GeoPackage, or a shapefile in a zip or as all its parts. "
+        "Neighbours: a table with the columns unit and neighbour.",
+    )
+
+
+def show_work(session: Session, work: Work) -> None:
+    draft, form = work.draft, Form(session, work.draft)
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.markdown(
+            f"'{escape_markdown(session.name)}' stays as it is until you use these data.",
+            width="stretch",
+        )
+        st.button("Cancel", icon=":material/close:", on_click=_discard)
+    st.subheader("Files")
+    with st.container():
+        _list_files(form)
+    show_uploader("Add files")
+    if not draft.sections:
+        st.info("Add a table that has the treatment and the outcome, or the events behind them.")
+        return
+
+    st.subheader("Columns")
+    with st.container():
+        if len(draft.sections) == 1:
+            st.radio(
+                "The table has",
+                [False, True],
+                format_func=lambda built: (
+                    "Events or finer rows to add up" if built else "A row for each unit and period"
+                ),
+                horizontal=True,
+                **form.tie("built", draft.is_built, draft.set_built),
+            )
+        (ask_recipe if draft.is_built else ask_panel)(form)
+    with st.expander("Gaps, duplicates, periods and unit names"):
+        ask_repairs(form)
+    with st.container():
+        if draft.get("data.boundaries"):
+            st.subheader("Boundaries")
+            ask_boundaries(form)
+    st.subheader("Check")
+    with st.container(key="data-check"):
+        _check(form, work)
+
+
+def _list_files(form: Form) -> None:
+    draft = form.draft
+    for name, content in draft.files.items():
+        with st.container(horizontal=True, vertical_alignment="center"):
+            size = f"{number(max(len(content) / MEGABYTE, 0.01), 2)} MB"
+            st.markdown(f"{escape_markdown(name)} :gray[{size}]", width="stretch")
+            if (use := draft.use_of(name)) == "part":
+                st.caption("Part of a shapefile", width=190)
+            else:
+                st.selectbox(
+                    f"Use of {escape_markdown(name)}",
+                    list(_USES),
+                    format_func=_USES.__getitem__,
+                    label_visibility="collapsed",
+                    width=190,
+                    **form.tie(f"use:{name}", use, partial(draft.set_use, name)),
+                )
+            st.button(
+                "Remove",
+                key=f"draft:remove:{name}",
+                type="tertiary",
+                icon=":material/delete:",
+                on_click=draft.remove,
+                args=(name,),
+            )
+
+
+def _check(form: Form, work: Work) -> None:
+    draft = work.draft
+    if form.missing:
+        st.info(escape_markdown(f"Still to choose: {listed(list(dict.fromkeys(form.missing)))}."))
+        return
+    if sum(map(len, draft.files.values())) > _CHECKED_AT_ONCE:  # too slow to do on every change
+        if st.button("Check these data"):
+            work.checked = draft.finished()
+        if work.checked != draft.finished():
+            return
+    try:
+        with st.spinner("Checking the data"):
+            dataset = draft.load()
+    except UnmatchedError as error:
+        ask_matches(form, error)
+        return
+    except SpatpolicyError as error:
+        form.show_refusal(error)
+        return
+    summary = f"{describe_data(dataset)} {describe_neighbours(dataset)}"
+    st.success(escape_markdown(summary), icon=":material/check:")
+    show_repairs(dataset.notes, expanded=True)
+    messages.action(form.session, "Use these data", _adopt, form.session, work, type="primary")
+
+
+def _adopt(session: Session, work: Work) -> None:
+    dataset, data = work.draft.load(), work.draft.finished()
+    files = work.draft.files_in_use()
+    if work.study is None:
+        name = PurePosixPath(work.draft.file_of(work.draft.sections[0])).stem
+        if work.draft.is_built:
+            name = f"{data['treatment']} and {data['outcome']}"
+        session.replace({"format": 1, "data": data, **starter_settings(dataset)}, files, name)
+    elif all(session.get(f"data.{role}") == data[role] for role in ("treatment", "outcome")):
+        session.change({"data": data}, files)
+    else:  # the covariates and the goal were chosen for another question
+        session.change({"data": data, **starter_settings(dataset)}, files)
+    _discard()
+
+
+def _discard() -> None:
+    st.session_state.pop(_STATE, None)

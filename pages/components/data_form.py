@@ -1,0 +1,125 @@
+"""Widgets tied to a draft of the data. The open study is not touched until the draft is used."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from typing import Any
+
+import streamlit as st
+
+from pages.components.session import Session
+from spatpolicy_core.errors import Remedy, SpatpolicyError
+from spatpolicy_core.inputs.draft import Draft
+from spatpolicy_core.inputs.names import fold
+from spatpolicy_core.presentation.text import escape_markdown
+
+Changes = Mapping[str, Any]
+
+
+class Form:
+    """One drawing of the form. It gathers what the user has yet to choose."""
+
+    def __init__(self, session: Session, draft: Draft) -> None:
+        self.session, self.draft = session, draft
+        self.missing: list[str] = []
+
+    def tie(self, name: str, value: Any, act: Callable[[Any], object]) -> dict[str, Any]:
+        """The arguments of a widget that shows ``value`` and hands a new one to ``act``."""
+        key = f"draft:{name}"
+        # Setting an unchanged value would wipe what the user is still typing.
+        if key not in st.session_state or st.session_state[key] != value:
+            st.session_state[key] = value
+
+        def report() -> None:
+            with suppress(LookupError):  # its row was removed by the same click
+                act(st.session_state[key])
+
+        return {"key": key, "on_change": report}
+
+    def bind(self, path: str, default: Any = None, also: Changes | None = None) -> dict[str, Any]:
+        """Tied to a setting, which is unset when left empty or at its default."""
+
+        def store(value: Any) -> None:
+            is_unset = value in (default, "", [])
+            self.draft.change({path: None if is_unset else value, **(also or {})})
+
+        return self.tie(path, self.draft.get(path, default), store)
+
+    def column(
+        self,
+        label: str,
+        path: str,
+        columns: Iterable[str],
+        need: str | None = None,
+        also: Changes | None = None,
+        **options: Any,
+    ) -> str | None:
+        """A choice among the user's own names. ``need`` says what is missing while it is empty."""
+        names, current = list(columns), self.draft.get(path)
+        if current is not None and current not in names:
+            current = next((name for name in names if fold(name) == fold(current)), None)
+            if current is None and need is None:
+                names.append(current := self.draft.get(path))  # so that it can be cleared
+        if current is None and need:
+            self.missing.append(need)
+        options.setdefault("placeholder", "Choose" if need else "None")
+        tied = self.tie(path, current, lambda name: self.draft.change({path: name, **(also or {})}))
+        st.selectbox(label, names, index=None, **options, **tied)
+        return current
+
+    def choice(
+        self, label: str, path: str, names: Mapping[Any, str], default: Any = None, **options: Any
+    ) -> None:
+        """A choice among fixed values. Without a default, unset means that it is detected."""
+        known = dict(names)
+        if (current := self.draft.get(path, default)) is not None:
+            known.setdefault(current, str(current))
+        if default is None:
+            options |= {"index": None, "placeholder": "Detect it"}
+        st.selectbox(
+            label, list(known), format_func=known.__getitem__, **options, **self.bind(path, default)
+        )
+
+    def moment(self, label: str, path: str, placeholder: str) -> None:
+        """Text, because a period is a date or a whole number."""
+        tied = self.tie(
+            path,
+            str(self.draft.get(path, "")),
+            lambda text: self.draft.change({path: text.strip() or None}),
+        )
+        help_text = f"A date such as 2024-01-31, or a whole number. {setting_help(path)}"
+        st.text_input(label, placeholder=placeholder, help=help_text, **tied)
+
+    def button(self, label: str, name: str, changes: Changes, icon: str, **options: Any) -> None:
+        st.button(
+            label,
+            key=self.session.unique_key(f"draft:{name}"),
+            icon=f":material/{icon}:",
+            on_click=self.draft.change,
+            args=(changes,),
+            **options,
+        )
+
+    def add_button(self, label: str, path: str, item: Any) -> None:
+        changes = {path: [*self.draft.get(path, []), item]}
+        self.button(label, f"add:{path}", changes, "add", type="tertiary")
+
+    def remove_button(self, label: str, path: str, position: int) -> None:
+        kept = [item for at, item in enumerate(self.draft.get(path)) if at != position]
+        self.button(label, f"remove:{path}", {path: kept or None}, "close", type="tertiary")
+
+    def show_refusal(self, error: SpatpolicyError) -> None:
+        st.error(escape_markdown(error), icon=":material/error:")
+        self.show_remedies(error.remedies)
+
+    def show_remedies(self, remedies: Iterable[Remedy]) -> None:
+        with st.container(horizontal=True):
+            for remedy in remedies:
+                label = escape_markdown(remedy.label)
+                self.button(label, f"remedy:{remedy.label}", remedy.changes, "build")
+
+
+def setting_help(path: str) -> str:
+    """Messages name settings as the study file does, so each control says which one it is."""
+    return f"In messages and the study file: `{path.rpartition('.')[2]}`."
