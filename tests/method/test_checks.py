@@ -1,0 +1,175 @@
+"""Each check stays quiet on a clean design, fires on a planted violation, and its remedy runs."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.special import expit
+
+import spatpolicy_core as sp
+from benchmarks.calibration.worlds import LAST_AID, Design, World
+from spatpolicy_core.checks.placebo import redraw_treatment
+from spatpolicy_core.learning.sample import prepare
+from tests.method.panels import random_columns, study_of
+
+QUICK = {"policy.horizons": [1, 2], "policy.starts": 1, "estimator.order": 1}
+NO_EFFECT = Design(direct=0, spillover=0, carryover=0)
+
+
+def study_in(design, changes=None, seed=0):
+    return World(design, seed).study(QUICK | (changes or {}))
+
+
+def check_of(study, name):
+    is_diagnosis = name in ("balance", "overlap", "independence")
+    checks = (study.diagnose() if is_diagnosis else study.run()).check_results
+    return next(check for check in checks if check.name == name)
+
+
+def assert_fires_and_is_mended(study, name):
+    check = check_of(study, name)
+    assert check.verdict == "fail", check.sentence
+    assert check_of(study.with_changes(check.remedy.changes), name).verdict == "pass"
+    return check
+
+
+def test_clean_studies_seldom_fail_a_check():
+    verdicts = [study_in(Design(), seed=seed).run().checks for seed in range(10)]
+    failures = sum((table.set_index("check")["verdict"] == "fail") for table in verdicts)
+    assert len(failures) == 8
+    # At a false-alarm rate of 2%, three of ten has a chance under 1 in 1,000.
+    assert failures.max() <= 2
+
+
+def test_balance():
+    study = study_in(Design(), {"propensity.covariates": [LAST_AID]})
+    assert "support" in assert_fires_and_is_mended(study, "balance").table["covariate"].tolist()
+
+
+def test_overlap():
+    assert check_of(study_in(Design(inequality=4), {"policy.pin": 0}), "overlap").verdict == "fail"
+
+
+@pytest.mark.parametrize("blocks", ["all", "group"])
+def test_independence_names_the_right_blocks(blocks):
+    columns = random_columns(21, n_periods=150, n_units=40)
+    random = np.random.default_rng(0)
+    shocks = random.normal(size=(150, 20)).repeat(2, axis=1) * 2
+    shocks = shocks if blocks == "group" else shocks[:, :1] / 3
+    columns["w"] = (random.random((150, 40)) < expit(0.4 * columns["x"] + shocks)).astype(float)
+    study = study_of(columns, {"propensity": {"covariates": ["x"]}})
+    check = assert_fires_and_is_mended(study, "independence")
+    assert check.remedy.changes == {"estimator.blocks": blocks}
+
+
+def test_independence_ratio_by_hand():
+    columns = random_columns(22)
+    residual, e = columns["w"] - columns["e"], columns["e"]
+    ratio = (residual.sum(axis=1) ** 2).sum() / (e * (1 - e)).sum()
+    assert check_of(study_of(columns), "independence").number == pytest.approx(ratio)
+
+
+def test_independence_notices_a_quota():
+    columns = random_columns(23, n_periods=60, n_units=20)
+    columns["w"] = (columns["y"][::-1].argsort(axis=1) < 6).astype(float)
+    changes = {"propensity": {"covariates": ["x"]}, "estimator.spillover": "all"}
+    check = check_of(study_of(columns, changes), "independence")
+    assert (check.verdict, "quota" in check.sentence) == ("fail", True)
+
+
+@pytest.mark.parametrize("name", ["weights", "impossible_value"])
+def test_the_published_method_breaks_down_at_long_horizons(name):
+    study = study_in(Design(), {"estimator.method": "shifted", "policy.horizons": [3, 4, 5, 6]})
+    assert check_of(study, name).verdict == "fail"
+
+
+def test_the_remedy_for_wild_weights_is_the_default_method():
+    changes = {"estimator.method": "mixing", "policy.horizons": [4]}
+    assert_fires_and_is_mended(study_in(Design(), changes), "weights")
+
+
+def test_reach():
+    study = study_in(Design(direct=0.2, spillover=0.7), {"estimator.spillover": "own"})
+    remedy = assert_fires_and_is_mended(study, "reach").remedy
+    assert remedy.changes["estimator.spillover"] == "neighbours"
+
+
+def test_carryover():
+    columns = random_columns(24, n_periods=500, n_units=6, effect=0)
+    w = columns["w"]
+    beside_before = np.pad(np.roll(w, 1, axis=0), ((0, 0), (1, 1)))
+    columns["y"] -= 3 * w * (beside_before[:, 2:] + beside_before[:, :-2])
+    assert_fires_and_is_mended(study_of(columns, QUICK), "carryover")
+
+
+def test_effect_on_the_past():
+    omits_violence = {"propensity.covariates": [LAST_AID, "support"]}
+    assert_fires_and_is_mended(study_in(Design(periods=200), omits_violence), "past_effect")
+
+
+def test_placebo_tells_a_real_gain_from_an_overfitted_one():
+    real = study_of(random_columns(25, 100, effect=2), QUICK).placebo(19)
+    assert (real.verdict, real.number, len(real.table)) == ("pass", 0.05, 20)
+
+    def overfitted(seed):
+        noise = {f"x{k}": random_columns(100 * seed + k)["x"] for k in range(1, 25)}
+        changes = {"policy.covariates": list(noise), "validation.held_out": False}
+        return study_of(random_columns(seed, effect=0) | noise, QUICK | changes).placebo(19)
+
+    checks = [overfitted(seed) for seed in range(3)]
+    assert sum(check.verdict == "fail" for check in checks) >= 2
+    assert {"validation.held_out": True} in [c.remedy and c.remedy.changes for c in checks]
+
+
+@pytest.mark.parametrize("shock", [0, 0.8])
+def test_a_placebo_treatment_is_handed_out_like_the_real_one(shock):
+    study = study_in(Design(shock=shock, periods=150), {"estimator.blocks": "all"})
+    real = prepare(study.settings, study.dataset)
+    placebo = prepare(study.settings, redraw_treatment(real, np.random.default_rng(0)))
+    model, again = real.assignment.model, placebo.assignment.model
+    # Persistence survives only if last period's treatment is rebuilt from the redrawn one.
+    assert again.coefficients[1:] == pytest.approx(model.coefficients[1:], abs=0.2)
+    assert placebo.assignment.shock.size == pytest.approx(shock, abs=0.2)
+    assert (placebo.outcome == real.outcome).all()
+    assert (placebo.treatment != real.treatment).mean() > 0.3
+
+
+def test_hidden_confounding_bounds_a_planted_factor():
+    """A factor that moves the odds 1.5 times fakes a gain, and no larger ratio is needed."""
+    columns = random_columns(26, n_periods=600, n_units=20, effect=0)
+    random = np.random.default_rng(0)
+    hidden = random.choice([-1, 1], columns["x"].shape)
+    columns["y"] += 2 * hidden
+
+    def sensitivity(odds_ratio):
+        chance = expit(0.4 * columns["x"] - np.log(odds_ratio) * hidden)
+        treated = (random.random(chance.shape) < chance).astype(float)
+        changes = {"propensity": {"covariates": ["x"]}, "estimator.spillover": "own"}
+        return study_of({**columns, "w": treated}, QUICK | changes).sensitivity()
+
+    strong, weak = sensitivity(1.5), sensitivity(1.12)
+    assert 1.3 < strong.number < 1.55
+    assert strong.table["change"].is_monotonic_increasing
+    assert weak.verdict == "fail"
+
+
+def test_hidden_confounding_is_quiet_on_a_strong_gain_and_on_none():
+    assert study_of(random_columns(27, 200, effect=3), QUICK).sensitivity().verdict == "pass"
+    assert study_in(replace(NO_EFFECT, side=5)).sensitivity().verdict == "info"
+
+
+def test_the_real_2006_panel_fails_independence_and_its_remedy_runs(real_data):
+    recent = [LAST_AID, {"column": "ied", "lag": 1, "transform": "log1p"}]
+    roles = {"unit": "district", "period": "week", "treatment": "aid", "outcome": "ied"}
+    settings = {
+        "data": {"panel": str(real_data / "iraq/panel_2006.csv"), "group": "governorate", **roles},
+        "propensity": {"covariates": recent},
+        "policy": {"goal": "minimize", "covariates": recent},
+    }
+    study = sp.Study.from_dict(settings)
+    check = check_of(study, "independence")
+    assert check.verdict == "fail"
+    assert check.number > 3
+    mended = study.with_changes(check.remedy.changes)
+    assert check_of(mended, "independence").table["ratio"][0] < 1.5
+    assert np.isfinite(mended.run().values["ci_high"]).all()
