@@ -19,8 +19,6 @@ _INVERSES: dict[str, Callable[[float], float]] = {
     "sqrt": np.square,
     "square": np.sqrt,
 }
-_NEVER_NEGATIVE = ("sqrt", "square")
-_LARGEST_LOG = 700.0
 
 
 def plain_number(value: float, digits: int = 4) -> str:
@@ -41,25 +39,24 @@ class Term:
     transform: str = "none"
     is_yes_no: bool = False
 
+    @property
+    def is_never_negative(self) -> bool:
+        return self.transform in ("sqrt", "square")
+
+    @property
+    def no_and_yes(self) -> tuple[float, float]:
+        """The two values of a yes/no term, as a rule sees them."""
+        return 0.0, float(np.log(2)) if self.transform == "log1p" else 1.0
+
     def own_units(self, value: float) -> float:
-        if self.transform not in _INVERSES:
-            return float(value)
-        if self.transform not in _NEVER_NEGATIVE:
-            value = min(value, _LARGEST_LOG)
-        return float(_INVERSES[self.transform](value))
+        with np.errstate(all="ignore"):
+            return float(_INVERSES.get(self.transform, float)(value))
 
     def shown(self, value: float) -> str:
         plain = self.own_units(value)
         if self.is_yes_no:
             return "yes" if plain > 0.5 else "no"
         return plain_number(plain)
-
-    def settled(self, threshold: float) -> bool | None:
-        """Whether the term is above the threshold, if every possible value agrees."""
-        if threshold < 0 and self.transform in _NEVER_NEGATIVE:
-            return True
-        plain = self.own_units(threshold)
-        return plain < 0 if self.is_yes_no and not 0 <= plain < 1 else None
 
     def between(self, low: float | None, high: float | None) -> str:
         """That the term is above ``low`` and at most ``high``."""

@@ -28,57 +28,56 @@ if TYPE_CHECKING:
     from spatpolicy_core.decisions.comparison import Comparison
     from spatpolicy_core.result import Result
 
-_PLACES = ("first", "second", "third", "fourth")
+_TURNS = ("first", "second", "third", "fourth")
+# Dark enough for white text, on a light or a dark page.
+_QUESTION, _YES, _NO = "#24669e", "#23784f", "#626c76"
 
 
 def tree_figure(rule: TreeRule, words: Vocabulary) -> Figure:
     """Questions in boxes, with 'no' to the left and 'yes' to the right."""
-    depth = max(len(branch.conditions) for branch in rule.branches)
-    served = sorted({b.priority for b in rule.branches if b.priority > 0}, reverse=True)
-    figure = new_figure(height=90 + 115 * depth)
-    leaves = iter(range(len(rule.branches)))
-    paper = {"xref": "x", "yref": "y"}
+    branches = rule.branches
+    depth = max(len(branch.conditions) for branch in branches)
+    served = sorted({branch.priority for branch in branches if branch.priority > 0}, reverse=True)
+    figure = new_figure(height=90 + 105 * depth)
+    places = iter(range(len(branches)))
 
-    def box(x: float, y: float, text: str, colour: str, width: int, anchor: str) -> None:
-        lines = textwrap.wrap(text, width, max_lines=4, placeholder="…")
+    def box(x: float, level: int, text: str, colour: str, width: int) -> float:
+        lines = textwrap.wrap(text, width, max_lines=3, placeholder="…")
+        label = "<br>".join(map(escape_plotly, lines))
+        style = {"bgcolor": colour, "borderpad": 6, "font_color": "white", "showarrow": False}
         figure.add_annotation(
-            x=x,
-            y=y,
-            text="<br>".join(map(escape_plotly, lines)),
-            showarrow=False,
-            yanchor=anchor,
-            bgcolor=translucent(colour, 0.18),
-            bordercolor=colour,
-            borderpad=5,
+            x=x, y=-level, text=label, xanchor="center", yanchor="middle", **style
         )
+        return x
 
-    def draw(node: Leaf | Split, level: int) -> tuple[float, float]:
-        """Returns the point above the node at which its parent's line ends."""
+    def draw(node: Leaf | Split, level: int) -> float:
+        """Returns where the node stands, from left to right."""
         if isinstance(node, Leaf):
-            x, text, colour = float(next(leaves)), "Do not treat", GREY
-            if node.priority > 0:
-                ranked = words.is_capped and len(served) > 1
-                place = f" {_PLACES[served.index(node.priority)]}" if ranked else ""
-                text, colour = f"Treat{place}", GREEN
-            box(x, 0.45 - level, text, colour, 12, "top")
-            return x, 0.45 - level
-        ends = {"no": draw(node.low, level + 1), "yes": draw(node.high, level + 1)}
-        x, y = (ends["no"][0] + ends["yes"][0]) / 2, -float(level)
-        term = words.terms[node.term]
-        question = f"{term.plain}?" if term.is_yes_no else f"{term.between(node.threshold, None)}?"
-        box(x, y, question, BLUE, 24 if level else 44, "bottom")
-        for answer, (child_x, child_y) in ends.items():
-            path = f"M{x},{y} V{y - 0.25} H{child_x} V{child_y}"
-            figure.add_shape(type="path", path=path, line={"color": GREY, "width": 1}, **paper)
-            figure.add_annotation(
-                x=(x + 3 * child_x) / 4, y=y - 0.25, text=answer, showarrow=False, yanchor="bottom"
+            if node.priority <= 0:
+                return box(next(places), level, "Do not treat", _NO, 8)
+            ranked = words.is_capped and len(served) > 1
+            turn = f" {_TURNS[served.index(node.priority)]}" if ranked else ""
+            return box(next(places), level, f"Treat{turn}", _YES, 8)
+        low, high = draw(node.low, level + 1), draw(node.high, level + 1)
+        x, fork = (low + high) / 2, -level - 0.55
+        for answer, end in (("no", low), ("yes", high)):
+            figure.add_scatter(
+                x=[x, x, end, end],
+                y=[-level, fork, fork, -level - 1],
+                mode="lines",
+                line={"color": GREY, "width": 1.2},
+                hoverinfo="skip",
+                showlegend=False,
             )
-        return x, y + 0.42
+            figure.add_annotation(x=(x + 2 * end) / 3, y=fork + 0.12, text=answer, showarrow=False)
+        term = words.terms[node.term]
+        question = term.plain if term.is_yes_no else term.between(node.threshold, None)
+        return box(x, level, f"{question}?", _QUESTION, 24 if level else 44)
 
     draw(rule.root, 0)
     hidden = {"visible": False, "fixedrange": True}
-    figure.update_xaxes(range=[-0.55, len(rule.branches) - 0.45], **hidden)
-    figure.update_yaxes(range=[0.1 - depth, 0.5], **hidden)
+    figure.update_xaxes(range=[-0.6, len(branches) - 0.4], **hidden)
+    figure.update_yaxes(range=[-depth - 0.3, 0.3], **hidden)
     return figure
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from spatpolicy_core.assignment.labels import describe
 from spatpolicy_core.decisions.terms import (
@@ -19,13 +19,15 @@ from spatpolicy_core.learning.own_rules import (
     RandomRule,
     ThresholdRule,
     TopRule,
+    build_rule,
 )
 from spatpolicy_core.learning.policies import LinearRule, Rule
-from spatpolicy_core.learning.trees import Condition, TreeRule
+from spatpolicy_core.learning.trees import TreeRule
 from spatpolicy_core.presentation.sentences import Words
 from spatpolicy_core.presentation.text import counted, listed, plural
 from spatpolicy_core.result import Result
 from spatpolicy_core.settings import PolicySettings
+from spatpolicy_core.settings.decisions import OwnRule
 
 
 @dataclass(frozen=True)
@@ -98,6 +100,15 @@ def rule_in_words(rule: Rule, words: Vocabulary) -> str:
     raise NotImplementedError(f"No words for a rule of kind '{rule.kind}'.")
 
 
+def own_rule_in_words(stated: OwnRule, words: Vocabulary) -> str:
+    """Also for a rule that no longer fits the study, so that it can be found and removed."""
+    if stated.coefficients and len(stated.coefficients) != len(words.terms) + 1:
+        return "Its coefficients do not match the study's policy covariates."
+    beyond = " It may exceed the budget." if words.is_capped and not stated.within_budget else ""
+    words = replace(words, is_capped=words.is_capped and stated.within_budget)
+    return rule_in_words(build_rule(stated, seed=0), words) + beyond
+
+
 def search_caveat(rule: Rule, policy: PolicySettings) -> str:
     """What a search that is meant to be exact did and did not prove; otherwise empty."""
     if isinstance(rule, TreeRule):
@@ -153,22 +164,23 @@ def _leanings(used: Sequence[tuple[float, Term]]) -> str:
 
 
 def _one_term(intercept: float, slope: float, term: Term, words: Vocabulary) -> str:
-    threshold, above = -intercept / slope, slope > 0
-    order = ""
-    if words.is_capped:
-        first = ("yes", "no") if term.is_yes_no else ("highest", "lowest")
-        order = f", {first[not above]} first, until the budget is used"
-    settled = term.settled(threshold)
-    if settled is None:
-        if term.is_yes_no:
-            where = conditions_in_words([Condition(0, threshold, above)], [term])
-            order = ", until the budget is used" if order else ""
-        else:
-            where = f"{term.plain} is {'more' if above else 'less'} than {term.shown(threshold)}"
-        return f"Treat each {words.unit} where {where}{order}."
-    if settled == above and order:
-        return f"Treat in order of {term.plain}{order}."
-    return _constant(settled == above, words)
+    threshold, rising = -intercept / slope, slope > 0
+    if term.is_yes_no:
+        scores = [intercept + slope * value for value in term.no_and_yes]
+        everyone, no_one = min(scores) > 0, max(scores) <= 0
+        where = first = "yes" if rising else "no"
+    else:
+        passed = threshold < 0 and term.is_never_negative
+        everyone, no_one = passed and rising, passed and not rising
+        where = f"{'more' if rising else 'less'} than {term.shown(threshold)}"
+        first = "highest" if rising else "lowest"
+    if no_one or (everyone and not words.is_capped):
+        return _constant(everyone, words)
+    if everyone:
+        return f"Treat in order of {term.plain}, {first} first, until the budget is used."
+    order = "" if term.is_yes_no else f", {first} first"
+    ending = f"{order}, until the budget is used" if words.is_capped else ""
+    return f"Treat each {words.unit} where {term.plain} is {where}{ending}."
 
 
 def _tree(rule: TreeRule, words: Vocabulary) -> str:

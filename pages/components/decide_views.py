@@ -1,0 +1,121 @@
+"""The list, and the sections that the page shares with the report."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import streamlit as st
+
+from pages.components import jobs, messages
+from pages.components.charts import (
+    show_caption,
+    show_chart,
+    show_heading,
+    show_label,
+    show_table,
+    show_text,
+)
+from pages.components.unit_map import show_map
+from spatpolicy_core.decisions.next_list import next_list
+from spatpolicy_core.decisions.saved_policy import SavedPolicy
+from spatpolicy_core.learning.trees import TreeRule
+from spatpolicy_core.presentation.decision_figures import tree_figure
+from spatpolicy_core.presentation.exports import table_csv
+from spatpolicy_core.presentation.list_section import list_section
+from spatpolicy_core.presentation.maps_outlines import outlines_of
+from spatpolicy_core.presentation.report_parts import Chart, Map, Part, Section, Table, Text
+from spatpolicy_core.presentation.rule_words import Vocabulary, limits_in_words, policy_in_words
+from spatpolicy_core.presentation.text import escape_markdown
+
+if TYPE_CHECKING:
+    from pages.components.session import Session
+    from spatpolicy_core.inputs.panel import Dataset
+    from spatpolicy_core.result import Result
+
+
+def show_parts(parts: Sequence[Part], dataset: Dataset, key: str) -> None:
+    for part in parts:
+        match part:
+            case Text(text, "fail"):
+                st.warning(escape_markdown(text), icon=":material/warning:")
+            case Text(text, "note"):
+                show_caption(text)
+            case Text(text):
+                show_text(text)
+            case Chart(name, title, figure):
+                show_label(title)
+                show_chart(figure, title, key=f"{key}:{name}")
+            case Table(frame):
+                show_table(frame, ", ".join(frame.columns))
+            case Map(name, shading) if outlines := outlines_of(dataset):
+                show_map(outlines, shading, key=f"{key}:{name}")
+
+
+def show_list(session: Session, result: Result, horizon: int) -> Section:
+    """The list, with the rule behind it beside the map."""
+    policy = jobs.quick(session, SavedPolicy.from_result, result, horizon)
+    listing = jobs.quick(session, next_list, policy, result.dataset)
+    section = list_section(listing, policy, result.dataset)
+    opening, *others, table = section.parts
+    maps = [part for part in others if isinstance(part, Map)]
+    show_heading(section.title)
+    left, right = st.columns(2, gap="medium") if maps else (st.container(), st.container())
+    with left:
+        show_parts([opening, *(p for p in others if p not in maps)], result.dataset, "list")
+        _show_rule(result, horizon)
+    with right:
+        show_parts(maps, result.dataset, "list")
+    show_parts([table], result.dataset, "list")
+    with st.container(horizontal=True):
+        _offer_list(section, "list")
+        st.download_button(
+            "Save the policy",
+            policy.to_json,
+            "policy.json",
+            "application/json",
+            icon=":material/save:",
+            on_click="ignore",
+            help="A JSON file that gives the list for newer data, without learning again.",
+        )
+    return section
+
+
+def show_saved_policy(session: Session) -> None:
+    show_text(
+        "Apply a policy that you saved earlier to this study's data. It keeps its own rule, "
+        "budget and lists, and nothing is learned again."
+    )
+    upload = st.file_uploader("A saved policy", type="json", max_upload_size=10)
+    if upload is None:
+        return
+    with messages.guard(session, stop=False):
+        policy = SavedPolicy.from_json(upload.getvalue(), f"'{upload.name}'")
+        steps, dataset = range(1, len(policy.rules) + 1), session.dataset()
+        step = st.selectbox("Step of the policy", steps, width=200) if len(steps) > 1 else 1
+        section = list_section(next_list(policy, dataset, step), policy, dataset)
+        show_label(section.title)
+        show_parts(section.parts, dataset, "saved")
+        _offer_list(section, "saved")
+
+
+def _show_rule(result: Result, horizon: int) -> None:
+    with st.container(border=True):
+        show_label("The rule")
+        show_text(policy_in_words(result, horizon)[0])
+        if isinstance(rule := result.policies[horizon].rules[0], TreeRule):
+            show_chart(tree_figure(rule, Vocabulary.of(result)), "The rule as a tree", key="tree")
+        if limits := limits_in_words(result):
+            show_caption(limits)
+
+
+def _offer_list(section: Section, key: str) -> None:
+    st.download_button(
+        "Download the list",
+        lambda: table_csv(section.tables["next_list"]),
+        "next_list.csv",
+        "text/csv",
+        icon=":material/download:",
+        on_click="ignore",
+        key=f"download:{key}",
+    )

@@ -1,0 +1,90 @@
+"""The held-out change at each budget, beside spending the same budget at random."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from spatpolicy_core.decisions.comparison import (
+    Comparison,
+    best_of_many,
+    chosen_horizon,
+    difference,
+    learn_held_out,
+    value_row,
+)
+from spatpolicy_core.decisions.reruns import rerun, seconds_to_learn
+from spatpolicy_core.decisions.terms import plain_number
+from spatpolicy_core.learning.own_rules import RandomRule
+from spatpolicy_core.learning.policies import Policy
+from spatpolicy_core.learning.sample import prepare
+from spatpolicy_core.learning.scoring import Allocation, allocate, score
+from spatpolicy_core.parallel import Progress, no_progress
+from spatpolicy_core.settings.decisions import LEARNED, DecideSettings
+from spatpolicy_core.study import Study
+
+RANDOM = "Random allocation"
+_SHARES = (0.05, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0)
+_MULTIPLES_OF_CAP = (0.25, 0.5, 1, 1.5, 2)
+
+
+def budget_curve(
+    study: Study,
+    horizon: int | None = None,
+    decide: DecideSettings | None = None,
+    *,
+    progress: Progress = no_progress,
+) -> Comparison:
+    """Learn afresh under each budget. ``decide`` replaces the study's own section.
+
+    The tables start with a column ``budget`` (a share of units) or ``spending_cap``.
+    """
+    horizon = chosen_horizon(study.settings, horizon)
+    key, levels = _levels(study, decide or study.settings.decide)
+    cases = {_label(key, level): level for level in sorted(levels)}
+    points, notes = rerun(
+        partial(_point, study, horizon, key),
+        cases,
+        progress,
+        "Trying each budget",
+        seconds_to_learn(study, horizon),
+    )
+    values = pd.DataFrame([row for rows, _ in points.values() for row in rows])
+    differences = pd.DataFrame([gap for _, gap in points.values()])
+    notes += best_of_many(len(points), "budgets")
+    return Comparison("budget_curve", horizon, "held_out", values, differences, notes=tuple(notes))
+
+
+def _levels(study: Study, decide: DecideSettings) -> tuple[str, Sequence[float]]:
+    policy = study.settings.policy
+    if decide.budgets:
+        return "budget", decide.budgets
+    if decide.spending_caps:
+        return "spending_cap", decide.spending_caps
+    if policy.spending_cap:
+        return "spending_cap", [policy.spending_cap * times for times in _MULTIPLES_OF_CAP]
+    own = [policy.budget] if isinstance(policy.budget, float) else []
+    return "budget", [*_SHARES, *own]
+
+
+def _label(key: str, level: float) -> str:
+    if key == "budget":
+        return f"A budget of {plain_number(100 * level, 6)}%"
+    return f"A cap of {plain_number(level, 12)}"
+
+
+def _point(
+    study: Study, horizon: int, key: str, level: float
+) -> tuple[list[dict[str, Any]], dict[str, Any]]:
+    capped = study.with_changes({f"policy.{key}": level, "policy.stochastic": False})
+    sample = prepare(capped.settings, capped.dataset)
+    learned = learn_held_out(sample, horizon, no_progress)
+    # The caps shrink a certainty for all to the chance that uses just the budget.
+    lots = allocate(sample, Policy([RandomRule(1.0)] * horizon), [1] * horizon, learned.starts)
+    by_rule = score(sample, learned)
+    by_lot = score(sample, Allocation(lots.start, lots.steps, learned.orders))
+    rows = [{key: level, **value_row(*pair)} for pair in ((LEARNED, by_rule), (RANDOM, by_lot))]
+    return rows, {key: level, "first": LEARNED, "second": RANDOM, **difference(by_rule, by_lot)}

@@ -1,0 +1,70 @@
+"""Which kind of rule would have done best on periods that it had not seen."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from spatpolicy_core.decisions.comparison import (
+    Comparison,
+    best_of_many,
+    chosen_horizon,
+    learn_held_out,
+    paired_differences,
+    value_row,
+)
+from spatpolicy_core.decisions.reruns import rerun, seconds_to_learn
+from spatpolicy_core.learning.sample import prepare
+from spatpolicy_core.learning.scoring import Estimate, score
+from spatpolicy_core.parallel import Progress, no_progress
+from spatpolicy_core.settings import parse
+from spatpolicy_core.settings.decisions import DecideSettings, PolicyClass
+from spatpolicy_core.study import Study
+
+CLASSES: dict[str, tuple[str, dict[str, Any]]] = {
+    "tree_1": ("Tree, one question", {"policy.kind": "tree", "policy.depth": 1}),
+    "tree_2": ("Tree, two questions", {"policy.kind": "tree", "policy.depth": 2}),
+    "linear": ("Linear score", {"policy.kind": "linear"}),
+    "exact_linear": ("Linear score, exact search", {"policy.kind": "exact_linear"}),
+}
+"""Each class's title, and the settings that choose it; the simplest first."""
+
+QUICK_CLASSES: tuple[PolicyClass, ...] = ("tree_1", "tree_2", "linear")
+
+
+def compare_classes(
+    study: Study,
+    horizon: int | None = None,
+    classes: Sequence[str] | None = None,
+    *,
+    progress: Progress = no_progress,
+) -> Comparison:
+    """Every class learns yes/no rules under the study's budget, and is scored held out."""
+    horizon = chosen_horizon(study.settings, horizon)
+    given = parse(DecideSettings, {"classes": classes or ()}).classes
+    chosen = given or study.settings.decide.classes or QUICK_CLASSES
+    cases = {title: changes for key, (title, changes) in CLASSES.items() if key in chosen}
+    estimates, notes = rerun(
+        partial(_estimate, study, horizon),
+        cases,
+        progress,
+        "Trying each class",
+        seconds_to_learn(study, horizon),
+    )
+    return Comparison(
+        "classes",
+        horizon,
+        "held_out",
+        pd.DataFrame([value_row(*pair) for pair in estimates.items()]),
+        paired_differences(estimates),
+        notes=(*notes, *best_of_many(len(estimates), "kinds of rule")),
+    )
+
+
+def _estimate(study: Study, horizon: int, changes: dict[str, Any]) -> Estimate:
+    changed = study.with_changes({**changes, "policy.stochastic": False})
+    sample = prepare(changed.settings, changed.dataset)
+    return score(sample, learn_held_out(sample, horizon, no_progress))

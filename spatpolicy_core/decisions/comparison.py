@@ -1,0 +1,114 @@
+"""What every comparison of rules shares: held-out scoring, paired differences and one shape."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatpolicy_core.errors import SettingsError
+from spatpolicy_core.estimation.intervals import Interval
+from spatpolicy_core.inputs.panel import Note
+from spatpolicy_core.learning.held_out import held_out_allocation, learn_stretches
+from spatpolicy_core.learning.sample import Sample
+from spatpolicy_core.learning.scoring import Allocation, Estimate
+from spatpolicy_core.parallel import Progress
+from spatpolicy_core.settings import Settings
+
+_DIFFERENCE_COLUMNS = ["first", "second", "change", "std_error", "ci_low", "ci_high"]
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Estimates side by side. Outcomes are means for one unit and window, as in a ``Result``."""
+
+    topic: str
+    """'rules', 'budget_curve', 'classes' or 'robustness'."""
+    horizon: int
+    basis: str
+    values: pd.DataFrame
+    """name, observed, value, change, std_error, ci_low, ci_high, windows, treated_policy, and
+    what the topic adds"""
+    differences: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """first, second, change, std_error, ci_low, ci_high: the first's outcome less the second's"""
+    units: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """name, then the columns of a result's ``units``"""
+    notes: tuple[Note, ...] = ()
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table that has rows, under a name that suits a file or a sheet."""
+        tables = {
+            self.topic: self.values,
+            f"{self.topic}_differences": self.differences,
+            f"{self.topic}_units": self.units,
+            f"{self.topic}_notes": notes_table(self.notes),
+        }
+        return {name: table for name, table in tables.items() if len(table)}
+
+
+def notes_table(notes: Iterable[Note]) -> pd.DataFrame:
+    return pd.DataFrame([(note.kind, note.text) for note in notes], columns=["kind", "text"])
+
+
+def chosen_horizon(settings: Settings, horizon: int | None) -> int:
+    """By default the shortest, as in the headline."""
+    horizons = settings.policy.horizons
+    if horizon is not None and horizon not in horizons:
+        raise SettingsError(
+            f"The study has no policy for a horizon of {horizon}. Choose from "
+            f"{', '.join(map(str, horizons))}, or add it to policy.horizons."
+        )
+    return horizon or horizons[0]
+
+
+def learn_held_out(sample: Sample, horizon: int, progress: Progress) -> Allocation:
+    """What the rules of the time would have done: the allocation behind the headline."""
+    return held_out_allocation(sample, learn_stretches(sample, progress, up_to=horizon), horizon)
+
+
+def value_row(name: str, estimate: Estimate) -> dict[str, Any]:
+    overall = estimate.overall
+    return {
+        "name": name,
+        "observed": estimate.observed,
+        "value": estimate.observed + float(overall.change),
+        **_interval_columns(overall),
+        "windows": len(estimate.allocation.orders),
+        "treated_policy": float(np.mean(estimate.allocation.steps)),
+    }
+
+
+def difference(first: Estimate, second: Estimate) -> dict[str, float]:
+    """Both are scored on the same windows, so the noise that they share cancels."""
+    change = (first.terms.change - second.terms.change).mean()
+    influence = (first.terms.influence - second.terms.influence).mean(axis=1)
+    return _interval_columns(first.interval(change, influence))
+
+
+def paired_differences(estimates: Mapping[str, Estimate]) -> pd.DataFrame:
+    rows = [
+        {"first": first, "second": second, **difference(estimates[first], estimates[second])}
+        for first, second in combinations(estimates, 2)
+    ]
+    return pd.DataFrame(rows, columns=_DIFFERENCE_COLUMNS)
+
+
+def best_of_many(count: int, things: str) -> list[Note]:
+    text = (
+        f"Picking the best of {count} {things} is itself optimistic: the winner is partly the "
+        "luckiest, and its interval does not allow for that. Expect a little less from it."
+    )
+    return [Note("warning", text)] if count > 1 else []
+
+
+def _interval_columns(interval: Interval) -> dict[str, float]:
+    return {
+        "change": float(interval.change),
+        "std_error": float(interval.std_error),
+        "ci_low": float(interval.low),
+        "ci_high": float(interval.high),
+    }

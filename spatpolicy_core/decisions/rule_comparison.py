@@ -1,0 +1,140 @@
+"""The analyst's own rules beside the learned one, all scored on the same windows."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatpolicy_core.assignment.covariates import build_covariates, periods_lost
+from spatpolicy_core.decisions.comparison import (
+    Comparison,
+    best_of_many,
+    chosen_horizon,
+    paired_differences,
+    value_row,
+)
+from spatpolicy_core.decisions.reruns import rerun
+from spatpolicy_core.decisions.rule_cautions import cautions, thin_share
+from spatpolicy_core.errors import SettingsError, first_few
+from spatpolicy_core.inputs.panel import Note
+from spatpolicy_core.learning.analysis import Headline
+from spatpolicy_core.learning.own_rules import build_rule
+from spatpolicy_core.learning.policies import Policy, Rule
+from spatpolicy_core.learning.sample import FEWEST_WINDOWS, Sample, prepare
+from spatpolicy_core.learning.scoring import Allocation, Estimate, allocate, score
+from spatpolicy_core.parallel import Progress, no_progress, part_of
+from spatpolicy_core.settings import parse
+from spatpolicy_core.settings.decisions import LEARNED, DecideSettings, OwnRule
+from spatpolicy_core.study import Study
+from spatpolicy_core.tabulate.estimates import unit_rows
+
+_IN_SAMPLE = Note(
+    "warning",
+    "The held-out estimate is turned off, so the learned rule is scored on the periods that it "
+    "was fitted to. That flatters it against your rules.",
+)
+
+
+def compare_rules(
+    study: Study,
+    horizon: int | None = None,
+    rules: Sequence[OwnRule | Mapping[str, Any]] | None = None,
+    *,
+    progress: Progress = no_progress,
+) -> Comparison:
+    """Each rule is followed in every period of the horizon, within the pins, lists and budget.
+
+    ``values`` adds ``no_overlap``: the share of a rule's decisions that the data hardly ever saw.
+    """
+    settings = study.settings
+    horizon = chosen_horizon(settings, horizon)
+    given = settings.decide.rules if rules is None else rules
+    stated = parse(DecideSettings, {"rules": given}, "decide").rules
+    if not stated:
+        raise SettingsError("There are no rules to compare. Add a [[decide.rules]] table.")
+    sample = prepare(settings, study.dataset)
+    learned = Headline.learn(sample, horizon, part_of(progress, 0, 0.9)).allocation(horizon)
+    learned = _from(learned, _first_window(sample, stated, learned.starts))
+
+    def assess(rule: OwnRule | None) -> tuple[Estimate, list[Note]]:
+        return (score(sample, learned), []) if rule is None else _assess(sample, rule, learned)
+
+    cases = {LEARNED: None, **{rule.name: rule for rule in stated}}
+    found, notes = rerun(assess, cases, part_of(progress, 0.9, 1), "Scoring each rule")
+    estimates = {name: estimate for name, (estimate, _) in found.items()}
+    rows = [
+        {**value_row(name, estimate), "no_overlap": thin_share(sample, estimate.allocation)}
+        for name, estimate in estimates.items()
+    ]
+    notes += [note for _, own in found.values() for note in own]
+    notes += [] if settings.validation.held_out else [_IN_SAMPLE]
+    basis = "held_out" if settings.validation.held_out else "in_sample"
+    by_unit = {name: unit_rows(sample, estimate, basis) for name, estimate in estimates.items()}
+    return Comparison(
+        "rules",
+        horizon,
+        basis,
+        pd.DataFrame(rows),
+        paired_differences(estimates),
+        pd.concat(by_unit, names=["name"]).reset_index("name").reset_index(drop=True),
+        (*notes, *best_of_many(len(estimates), "rules")),
+    )
+
+
+def try_out(study: Study, stated: OwnRule) -> None:
+    """Raise now what would otherwise keep the rule out of a comparison."""
+    sample, rule = prepare(study.settings, study.dataset), build_rule(stated, study.settings.seed)
+    _first_window(sample, [stated], sample.window_starts(1))
+    rule.priority(_with_needs(sample, rule).history)
+
+
+def _first_window(sample: Sample, stated: Sequence[OwnRule], starts: slice) -> int:
+    """The first window for which every rule has the history that it reads."""
+    lost = periods_lost([rule.by for rule in stated if rule.by is not None])
+    start = max(starts.start, lost - sample.first)
+    if starts.stop - start < FEWEST_WINDOWS:
+        raise SettingsError(
+            f"A rule looks back {lost} {sample.dataset.panel.period_word}s, which leaves too few "
+            "to score it on. Shorten its lag or its window."
+        )
+    return start
+
+
+def _from(allocation: Allocation, start: int) -> Allocation:
+    skipped = start - allocation.start
+    steps = tuple(step[skipped:] for step in allocation.steps)
+    return Allocation(start, steps, allocation.orders[skipped:])
+
+
+def _assess(sample: Sample, stated: OwnRule, learned: Allocation) -> tuple[Estimate, list[Note]]:
+    rule = build_rule(stated, sample.settings.seed)
+    sample = _with_needs(sample, rule)
+    uncapped = replace(sample.limits, most_units=None, cost=None, spending_cap=None)
+    nobody = np.zeros_like(uncapped.always)
+    policy, orders = Policy([rule] * learned.horizon), [1] * learned.horizon
+    wished, allowed, capped = (
+        allocate(sample, policy, orders, learned.starts, limits)
+        for limits in (replace(uncapped, always=nobody, never=nobody), uncapped, sample.limits)
+    )
+    # The learned rule's orders, so that a difference comes from the rules alone.
+    done = replace(capped if stated.within_budget else allowed, orders=learned.orders)
+    return score(sample, done), cautions(sample, stated.name, wished, allowed, done)
+
+
+def _with_needs(sample: Sample, rule: Rule) -> Sample:
+    """Early periods that lack the history get zeros. They come before the first window."""
+    extra = {}
+    for covariate in rule.needs:
+        start = max(sample.first, covariate.history)
+        design = build_covariates(sample.dataset, [covariate], slice(start, None))
+        if len(design.names) != 1:
+            raise SettingsError(
+                f"A rule goes by one number, but this gives {first_few(design.names)}. "
+                "For a category, choose one level."
+            )
+        extra[covariate] = np.pad(design.values[:, :, 0], ((start - sample.first, 0), (0, 0)))
+    return replace(sample, history=replace(sample.history, extra=extra))

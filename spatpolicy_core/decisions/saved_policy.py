@@ -1,0 +1,188 @@
+"""A learned policy as a JSON file: all that is needed to apply it to newer data."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+
+from spatpolicy_core.arrays import Flags
+from spatpolicy_core.assignment.covariates import category_levels
+from spatpolicy_core.decisions.comparison import chosen_horizon
+from spatpolicy_core.errors import SettingsError
+from spatpolicy_core.inputs.panel import Dataset
+from spatpolicy_core.learning.policies import LinearRule, Policy, Rule
+from spatpolicy_core.learning.sample import prepare
+from spatpolicy_core.learning.trees import TreeRule
+from spatpolicy_core.result import Result
+from spatpolicy_core.settings import Covariate, Section, parse
+from spatpolicy_core.settings.analysis import MAX_HORIZON, Goal
+
+POLICY_FORMAT = 1
+
+
+class Evidence(Section):
+    """The headline at the time of saving, so that a list never travels without it."""
+
+    basis: Literal["held_out", "in_sample"]
+    change: float
+    ci_low: float
+    ci_high: float
+    failed_checks: tuple[str, ...] = ()
+
+
+class SavedTerm(Section):
+    name: str
+    low: float
+    high: float
+    """With ``low``, the range that the rules were learned on."""
+
+
+class SavedPolicy(Section):
+    policy_format: int = Field(POLICY_FORMAT, ge=1)
+    title: str = ""
+    treatment: str
+    outcome: str
+    goal: Goal
+    period_word: str
+    last_period: str
+    evidence: Evidence
+    rules: tuple[dict[str, Any], ...] = Field(min_length=1, max_length=MAX_HORIZON)
+    covariates: tuple[Covariate, ...]
+    """With their categories spelled out, so that newer data are coded alike."""
+    terms: tuple[SavedTerm, ...]
+    categories: dict[str, tuple[str, ...]]
+    """Every value that each category column had."""
+    budget: float | None = Field(None, ge=0, le=1)
+    cost: str | None = None
+    spending_cap: float | None = Field(None, ge=0)
+    must_treat: tuple[str, ...] = ()
+    never_treat: tuple[str, ...] = ()
+    pinned_always: tuple[str, ...] = ()
+    pinned_never: tuple[str, ...] = ()
+    units: tuple[str, ...]
+    seed: int = Field(ge=0)
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if (self.cost is None) != (self.spending_cap is None):
+            raise ValueError("'cost' and 'spending_cap' go together")
+        for step, rule in enumerate(self.rules, 1):
+            if not _is_sound(rule, len(self.terms)):
+                raise ValueError(f"rule {step} is not a linear rule or a tree over the 'terms'")
+        return self
+
+    @property
+    def policy(self) -> Policy:
+        return Policy([Rule.from_dict(rule) for rule in self.rules])
+
+    @classmethod
+    def from_result(cls, result: Result, horizon: int | None = None) -> SavedPolicy:
+        """The policy on display; by default the shortest horizon's."""
+        settings, dataset, panel = result.settings, result.dataset, result.dataset.panel
+        horizon = chosen_horizon(settings, horizon)
+        sample, policy, headline = (
+            prepare(settings, dataset),
+            settings.policy,
+            result.headline(horizon),
+        )
+        covariates = tuple(_with_levels(dataset, covariate) for covariate in policy.covariates)
+        most, values = sample.limits.most_units, np.moveaxis(sample.history.covariates, 2, 0)
+
+        def named(flags: Flags) -> tuple[str, ...]:
+            return tuple(np.array(panel.units)[flags].tolist())
+
+        return cls(
+            title=settings.title,
+            treatment=panel.treatment_name,
+            outcome=panel.outcome_name,
+            goal=policy.goal,
+            period_word=panel.period_word,
+            last_period=period_label(panel.periods[-1]),
+            evidence=Evidence(
+                **headline[["basis", "change", "ci_low", "ci_high"]],
+                failed_checks=tuple(c.title for c in result.check_results if c.verdict == "fail"),
+            ),
+            rules=tuple(rule.to_dict() for rule in result.policies[horizon].rules),
+            covariates=covariates,
+            terms=tuple(
+                SavedTerm(name=name, low=term.min(), high=term.max())
+                for name, term in zip(sample.history.names, values, strict=True)
+            ),
+            categories=categories(dataset, covariates, slice(None)),
+            budget=(most or 0) / len(panel.units) if policy.budget == "observed" else policy.budget,
+            cost=policy.cost,
+            spending_cap=policy.spending_cap,
+            must_treat=policy.must_treat,
+            never_treat=policy.never_treat,
+            pinned_always=named(sample.assignment.pinned_always),
+            pinned_never=named(sample.assignment.pinned_never),
+            units=panel.units,
+            seed=settings.seed,
+        )
+
+    def to_json(self) -> str:
+        # Defaults are written too: a later release may change them, and this policy must not.
+        saved = self.model_dump(mode="json", exclude_none=True)
+        return json.dumps(saved, indent=2, ensure_ascii=False) + "\n"
+
+    @classmethod
+    def from_json(cls, content: str | bytes, name: str = "The file") -> SavedPolicy:
+        try:
+            saved = json.loads(content)
+        except (ValueError, RecursionError):
+            saved = None
+        version = saved.get("policy_format") if isinstance(saved, dict) else None
+        if not isinstance(version, int):
+            raise SettingsError(
+                f"{name} is not a saved policy. Use the policy.json that the Decide page or "
+                "'spatpolicy decide' wrote."
+            )
+        if version > POLICY_FORMAT:
+            raise SettingsError(
+                f"{name} has policy format {version}, and this release reads up to format "
+                f"{POLICY_FORMAT}. Upgrade spatpolicy."
+            )
+        try:
+            return parse(cls, saved)
+        except SettingsError as error:
+            raise SettingsError(f"{name} is damaged; save the policy again. {error}") from None
+
+
+def period_label(period: object) -> str:
+    return str(period).removesuffix(" 00:00:00")
+
+
+def categories(
+    dataset: Dataset, covariates: Sequence[Covariate], periods: slice
+) -> dict[str, tuple[str, ...]]:
+    """The values, in ``periods``, of each column that is read as categories."""
+    panel, found = dataset.panel, {}
+    for part in (part for covariate in covariates for part in covariate.parts):
+        if part.column is not None and part.levels is not None:
+            values = pd.unique(panel.columns[panel.resolve(part.column)][periods].ravel())
+            found[part.column] = tuple(sorted(map(str, values[~pd.isna(values)])))
+    return found
+
+
+def _with_levels(dataset: Dataset, covariate: Covariate) -> Covariate:
+    if covariate.product is None:
+        return covariate.model_copy(update={"levels": category_levels(dataset, covariate)})
+    factors = tuple(_with_levels(dataset, factor) for factor in covariate.product)
+    return covariate.model_copy(update={"product": factors})
+
+
+def _is_sound(saved: Mapping[str, Any], n_terms: int) -> bool:
+    try:
+        rule = Rule.from_dict(saved)
+    except (KeyError, TypeError, ValueError, OverflowError, RecursionError, SettingsError):
+        return False
+    if isinstance(rule, TreeRule):
+        conditions = [condition for branch in rule.branches for condition in branch.conditions]
+        numbers = [b.priority for b in rule.branches] + [c.threshold for c in conditions]
+        return bool(np.isfinite(numbers).all()) and all(0 <= c.term < n_terms for c in conditions)
+    return isinstance(rule, LinearRule) and len(rule.coefficients) == n_terms + 1

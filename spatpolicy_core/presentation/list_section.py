@@ -1,0 +1,120 @@
+"""Next period's list, as the page, the report and the command line show it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from spatpolicy_core.presentation.maps_outlines import outlines_of
+from spatpolicy_core.presentation.report_parts import Map, Part, Section, Table, Text
+from spatpolicy_core.presentation.sentences import Words, direction
+from spatpolicy_core.presentation.shading import Shading
+from spatpolicy_core.presentation.text import capitalised, counted, interval, listed, number
+from spatpolicy_core.presentation.theme import PURPLE_TO_GREEN
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from spatpolicy_core.decisions.next_list import NextList
+    from spatpolicy_core.decisions.saved_policy import SavedPolicy
+    from spatpolicy_core.inputs.panel import Dataset, Note
+
+_FIXED_YES, _YES, _WAITING, _NO, _FIXED_NO = _COLOURS = {
+    "Must treat": PURPLE_TO_GREEN[6],
+    "Treat": PURPLE_TO_GREEN[5],
+    "Over budget": "#f0d58c",
+    "Do not treat": PURPLE_TO_GREEN[3],
+    "Must not treat": PURPLE_TO_GREEN[2],
+}
+_MOST_NAMED = 3
+_MOST_PRINTED = 400
+
+
+def list_section(listing: NextList, policy: SavedPolicy, dataset: Dataset) -> Section:
+    parts: list[Part] = [Text(list_finding(listing, dataset)), evidence(policy)]
+    parts += note_texts(listing.notes)
+    if outlines_of(dataset):
+        parts.append(Map("next_list", list_shading(listing, dataset)))
+    parts.append(Table(list_table(listing, dataset), _MOST_PRINTED))
+    return Section(list_heading(listing, dataset), parts, listing.tables())
+
+
+def note_texts(notes: Sequence[Note]) -> list[Text]:
+    return [Text(note.text, "fail" if note.kind == "warning" else "note") for note in notes]
+
+
+def list_heading(listing: NextList, dataset: Dataset) -> str:
+    words, table = Words.of(dataset.panel), listing.table
+    dated = isinstance(dataset.panel.periods, pd.DatetimeIndex)
+    when = f"the {words.period} of" if dated else words.period
+    return (
+        f"Give {words.treatment} to {table['treat'].sum():,} of "
+        f"{counted(len(table), words.unit)} in {when} {listing.period}"
+    )
+
+
+def list_finding(listing: NextList, dataset: Dataset) -> str:
+    words, table = Words.of(dataset.panel), listing.table
+    chosen = table[table["treat"]]
+    sentences = [f"The list starts with {listed(chosen['unit'][:_MOST_NAMED].tolist())}."]
+    if chosen.empty:
+        sentences = [f"No {words.unit} is on the list."]
+    elif "cost" in table:
+        sentences.append(f"It costs {number(chosen['cost'].sum())} in all.")
+    if waiting := int((_decisions(table) == _WAITING).sum()):
+        sentences.append(f"With a larger budget, the rule would treat {waiting:,} more.")
+    return " ".join(sentences)
+
+
+def evidence(policy: SavedPolicy) -> Text:
+    """What was known about the policy when it was learned."""
+    known = policy.evidence
+    verdict = direction(known.ci_low, known.ci_high, policy.goal)
+    basis = "Held out" if known.basis == "held_out" else "In sample, which is optimistic"
+    text = (
+        f"{basis}, on data up to {policy.last_period}, this policy changed {policy.outcome} by "
+        f"{number(known.change, signed=True)} (95% interval {interval(known.ci_low, known.ci_high)})."
+    )
+    text += {
+        "better": "",
+        "unclear": " The data cannot tell whether it helps, so this list is only a best guess.",
+        "worse": " It did worse than the allocation that was used. Do not act on this list.",
+    }[verdict]
+    if known.failed_checks:
+        text += f" Failed checks: {'; '.join(known.failed_checks)}."
+    sound = verdict == "better" and known.basis == "held_out" and not known.failed_checks
+    return Text(text, "note" if sound else "fail")
+
+
+def list_table(listing: NextList, dataset: Dataset) -> pd.DataFrame:
+    words, table = Words.of(dataset.panel), listing.table
+    columns = {"Rank": table["rank"], capitalised(words.unit): table["unit"]}
+    if "group" in table:
+        columns[f"In {words.group}"] = table["group"]
+    columns["Decision"] = _decisions(table)
+    if not table["probability"].isin([0, 1]).all():
+        columns["Chance (%)"] = 100 * table["probability"]
+    if "cost" in table:
+        columns["Cost"] = table["cost"]
+    return pd.DataFrame({**columns, "Reason": table["reason"]})
+
+
+def list_shading(listing: NextList, dataset: Dataset) -> Shading:
+    table = listing.table.set_index("unit")
+    decisions = _decisions(table)
+    details = {"Decision": decisions, "Rank": table["rank"].astype(str), "Why": table["reason"]}
+    return Shading(
+        f"Where {dataset.panel.treatment_name} goes next",
+        decisions,
+        {name: colour for name, colour in _COLOURS.items() if (decisions == name).any()},
+        details=pd.DataFrame(details),
+    )
+
+
+def _decisions(table: pd.DataFrame) -> pd.Series:
+    fixed = table["decided_by"].isin(["list", "pin"])
+    waiting = table["decided_by"].isin(["budget", "lot"]) & (table["probability"] == 0)
+    cases = {_FIXED_YES: fixed & table["treat"], _FIXED_NO: fixed, _YES: table["treat"]}
+    return pd.Series(np.select([*cases.values(), waiting], [*cases, _WAITING], _NO), table.index)
