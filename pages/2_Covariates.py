@@ -59,21 +59,21 @@ with st.container(horizontal=True, gap="large"):
     )
 
 with st.container(border=True, gap="xsmall"):
-    show_label(f"What drove {words.treatment} in the past?")
+    show_label(f"What drove {words.treatment} in the past? (Propensity covariates)")
     if known:
         show_caption(f"Not needed: the chances are known, from '{known}'. See the Propensity page.")
     else:
         show_caption(
-            f"List everything that influenced both who got {words.treatment} and {words.outcome}. "
-            "Leaving one out biases the estimate. These are the propensity covariates."
+            f"List everything that swayed the decision to give {words.treatment} and also bears on "
+            f"{words.outcome}. Leaving one out biases the estimate."
         )
         show_covariates(session, "propensity")
 
 with st.container(border=True, gap="xsmall"):
-    show_label("What may the rule look at?")
+    show_label("What may the rule look at? (Policy covariates)")
     show_caption(
         f"List what might tell where {words.treatment} works best. Two to five is usual: more need "
-        "more data. These are the policy covariates."
+        "more data."
     )
     show_covariates(session, "policy")
 

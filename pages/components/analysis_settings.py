@@ -168,8 +168,8 @@ def _rule_settings(session: Session) -> None:
         choose_setting(session, "policy.depth", "Size of the tree", depths, "The tree's depth.")
         number_setting(session, "policy.bins", "Cut points to try", "Bins for each covariate.", 1)
     elif kind == "exact_linear":
-        limit = "The search then stops, and reports how far from the best it may be."
-        number_setting(session, "policy.time_limit", "Seconds for each search", limit, 5)
+        limit = "The search then stops and reports its gap. A held-out run learns up to nine."
+        number_setting(session, "policy.time_limit", "Seconds for each policy", limit, 5)
     else:
         starts = "More starts are less likely to miss the best rule."
         number_setting(session, "policy.starts", "Starting points of the search", starts, 1)

@@ -24,7 +24,7 @@ def show_table(table: pd.DataFrame, description: str) -> None:
     """Numbers keep about three significant figures, and still sort as numbers."""
     decimals = table.select_dtypes("float")
     rounded = {name: decimals[name].map(_three_figures) for name in decimals}
-    formats = dict.fromkeys(decimals, st.column_config.NumberColumn(format="plain"))
+    formats = dict.fromkeys(decimals, st.column_config.NumberColumn(format="%.12g"))
     st.dataframe(
         table.assign(**rounded),
         hide_index=True,

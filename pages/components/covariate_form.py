@@ -77,7 +77,8 @@ def _choose(
 
 def _ask_column(dataset: Dataset, start: Covariate | None, key: str) -> Fields:
     panel, words = dataset.panel, Words.of(dataset.panel)
-    names = {name: name for name in panel.columns}
+    numbers_first = sorted(panel.columns, key=lambda name: panel.columns[name].dtype.kind != "f")
+    names = {name: name for name in numbers_first}
     given = find_name(start.column, names) if start and start.column else None
     first, second, third = st.columns(3)
     column = _choose(first, "Column", names, given or "", f"{key}:column")

@@ -42,7 +42,7 @@ def show_headline_line(session: Session, result: Result | None, horizon: int | N
     colour = "orange" if any(check.verdict == "fail" for check in checks) else "green"
     line = escape_markdown(estimate_line(result, horizon))
     badge = f":{colour}-badge[{checks_finding(checks)}]"
-    st.markdown(f":small[:primary[{line}]] {badge}", help=HELD_OUT_HELP)
+    st.markdown(f":small[{line}] {badge}", help=HELD_OUT_HELP)
 
 
 def all_checks(session: Session, result: Result) -> list[Check]:

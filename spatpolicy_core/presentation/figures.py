@@ -59,7 +59,8 @@ def mark_observed(figure: Figure, level: float, label: str, colour: str) -> None
         x=[level, level],
         y=[0, 1],
         yaxis="y2",
-        mode="lines",
+        mode="lines+markers",  # the markers make plotly leave room around the line
+        marker_opacity=0,
         name=label,
         line={"color": colour, "width": 3},
         hoverinfo="x+name",

@@ -10,7 +10,15 @@ from typing import TYPE_CHECKING, Literal
 import pandas as pd
 
 from spatpolicy_core.inputs.panel import Panel
-from spatpolicy_core.presentation.text import counted, interval, listed, number, percent, plural
+from spatpolicy_core.presentation.text import (
+    counted,
+    interval,
+    listed,
+    number,
+    percent,
+    plural,
+    roughly,
+)
 
 if TYPE_CHECKING:
     from spatpolicy_core.result import Result
@@ -175,8 +183,9 @@ def _what_would_tell(result: Result, row: pd.Series) -> str:
             f"even {_HOPELESS_MULTIPLE * have:,} {periods} of data, against the present {have:,}, "
             "would not tell so small a change from zero"
         )
-    rough = round(needed, 1 - math.floor(math.log10(max(needed, 10))))
+    # Never rounded down to the length that has just failed to tell.
+    length = roughly(max(needed, math.ceil(1.06 * have)))
     return (
-        f"it would take roughly {max(rough, have + 1):,.0f} {periods} of data, against the "
+        f"it would take roughly {length} {periods} of data, against the "
         f"present {have:,}, to tell a change of this size from zero"
     )

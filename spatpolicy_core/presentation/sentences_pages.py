@@ -17,6 +17,7 @@ from spatpolicy_core.presentation.text import (
     listed,
     number,
     percent,
+    roughly,
 )
 
 if TYPE_CHECKING:
@@ -205,7 +206,7 @@ def width_comparison(default: Result, published: Result) -> str:
             clauses.append(f"about as wide {over}")
         else:
             side = "wider" if theirs > ours else "narrower"
-            clauses.append(f"{number(ratio, 2)} times {side} {over}")
+            clauses.append(f"{roughly(ratio)} times {side} {over}")
     if not clauses:
         return "The two methods' intervals cannot be compared on these data."
     return f"Beside the default's, the published method's interval is {listed(clauses)}."

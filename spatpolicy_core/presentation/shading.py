@@ -62,18 +62,23 @@ def legend_html(shading: Shading) -> str:
     )
 
 
-def _ramp(shading: Shading, scale: Scale) -> str:
-    def bar(pale: bool) -> str:
-        stops = ",".join(scale.hex(scale.ticks(len(scale.stops)), pale))
-        return f'<div style="height:9px;background:linear-gradient(90deg,{stops})"></div>'
-
+def tick_labels(shading: Shading, scale: Scale) -> list[str]:
+    """One for each of the scale's ticks. An end that some values pass says so."""
     ticks = [number(tick, signed=scale.low < 0) for tick in scale.ticks()]
     if shading.values.min() < scale.low:
         ticks[0] = f"≤ {ticks[0]}"
     if shading.values.max() > scale.high:
         ticks[-1] = f"≥ {ticks[-1]}"
+    return ticks
+
+
+def _ramp(shading: Shading, scale: Scale) -> str:
+    def bar(pale: bool) -> str:
+        stops = ",".join(scale.hex(scale.ticks(len(scale.stops)), pale))
+        return f'<div style="height:9px;background:linear-gradient(90deg,{stops})"></div>'
+
     bars = bar(False) + (bar(True) if shading.clear is not None else "")
-    return _spread(shading.ends) + bars + _spread(ticks)
+    return _spread(shading.ends) + bars + _spread(tick_labels(shading, scale))
 
 
 def _spread(labels: Sequence[str]) -> str:

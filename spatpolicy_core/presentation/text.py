@@ -47,6 +47,11 @@ def number(value: float, digits: int = 3, *, signed: bool = False) -> str:
     return (MINUS if value < 0 else "+" if signed else "") + shown
 
 
+def roughly(value: float) -> str:
+    """Two significant figures, also for large numbers."""
+    return number(float(f"{value:.2g}"), 2)
+
+
 def percent(share: float, *, signed: bool = False) -> str:
     """Nearly all is not rounded to all."""
     digits = 3 if 0.99 < abs(share) < 1 else 2

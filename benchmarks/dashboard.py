@@ -1,0 +1,115 @@
+"""Time the dashboard in headless Chromium: ``python -m benchmarks.dashboard``.
+
+Each time runs from the request or the click until the script has ended, every chart is plotted and
+every map's pixels show filled areas. Chromium draws WebGL on the processor here, so maps are slower
+than on a machine with graphics hardware.
+"""
+
+from __future__ import annotations
+
+import argparse
+import statistics
+import tempfile
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+from benchmarks.dashboard_counties import save_county_study
+from tests import servers
+from tests.drawn_maps import FINGERPRINTS
+
+Times = dict[tuple[str, float], list[float]]
+"""Seconds, by what was timed and its target."""
+
+PAGES = {"Covariates": 0, "Propensity": 0, "Order test": 0, "Policy": 0, "Maps": 2, "Checks": 0}
+PAGES |= {"Overview": 2}
+
+_WAIT = f"""async ({{title, maps, click, changed}}) => {{
+    const fingerprints = {FINGERPRINTS};
+    const all = selector => [...document.querySelectorAll(selector)];
+    const before = changed ? fingerprints().at(-1) : null;
+    const start = click ? performance.now() : 0;
+    if (click) all('[data-testid=stSidebar] a, [data-testid=stMain] button')
+        .find(each => each.innerText.trim().endsWith(click)).click();
+    const busy = '[data-stale=true], [data-testid=stSkeleton], [data-testid=stSpinner]';
+    const ready = () =>
+        all('[data-test-script-state=notRunning] h1')[0]?.innerText.trim() == title
+        && !all(busy).length
+        && all('[data-testid=stPlotlyChart]').every(chart => chart.querySelector('.main-svg'))
+        && (now => now.filter(Boolean).length >= maps && now.at(-1) !== before)(fingerprints());
+    while (!ready()) {{
+        if (performance.now() - start > {1000 * servers.PATIENCE}) throw Error('Never drawn');
+        await new Promise(resume => setTimeout(resume, 25));
+    }}
+    return (performance.now() - start) / 1000;
+}}"""
+
+
+def seconds_until(
+    page: Any, title: str, maps: int, click: str = "", changed: bool = False
+) -> float:
+    """From a click on the label ``click``, or else from the request for the page."""
+    seconds = page.evaluate(
+        _WAIT, {"title": title, "maps": maps, "click": click, "changed": changed}
+    )
+    servers.settle(page)
+    page.wait_for_timeout(500)
+    return seconds
+
+
+def time_example(browser: Any, folder: Path, times: Times) -> None:
+    """A new server with an empty data folder, and a browser with an empty cache."""
+    with servers.serve_app(folder) as server:
+        page = servers.new_visitor(browser, [])
+        page.goto(server.url, wait_until="commit")
+        times["Cold request: first finding and maps", 5].append(seconds_until(page, "Overview", 2))
+        for visit in ("first visit", "again"):
+            for title, maps in PAGES.items():
+                seconds = seconds_until(page, title, maps, click=title)
+                times[f"Page change, {visit}: {title}", 0.5].append(seconds)
+        seconds_until(page, "Maps", 2, click="Maps")
+        for label in ("2 weeks", "4 weeks", "1 week"):
+            seconds = seconds_until(page, "Maps", 2, click=label, changed=True)
+            times["Map control: another horizon", 0.5].append(seconds)
+        seconds = seconds_until(page, "Maps", 4, click="All", changed=True)
+        times["Map control: all four horizons", 0.5].append(seconds)
+        page.context.close()
+
+
+def time_counties(browser: Any, folder: Path, times: Times, repeats: int) -> None:
+    """The study is saved and run beforehand, so only the maps are timed."""
+    study_id, vertices = save_county_study(folder / "home")
+    case = f"Two maps of 3,143 polygons ({vertices:,} points)"
+    with servers.serve_app(folder) as server:
+        for _ in range(repeats):
+            page = servers.new_visitor(browser, [])
+            page.goto(f"{server.url}/Checks?study={study_id}")
+            servers.settle(page)
+            times[f"{case}: first visit", 3].append(seconds_until(page, "Maps", 2, click="Maps"))
+            seconds = seconds_until(page, "Maps", 2, click="2 weeks", changed=True)
+            times[f"{case}: another horizon", 3].append(seconds)
+            page.context.close()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--only", choices=["example", "counties"])
+    options = parser.parse_args()
+    times: Times = defaultdict(list)
+    with servers.open_browser() as browser:
+        for _ in range(0 if options.only == "counties" else options.repeats):
+            with tempfile.TemporaryDirectory() as folder:
+                time_example(browser, Path(folder), times)
+        if options.only != "example":
+            with tempfile.TemporaryDirectory() as folder:
+                time_counties(browser, Path(folder), times, options.repeats)
+    print("| What | Median (s) | Slowest (s) | Target (s) | Met |\n|---|---|---|---|---|")
+    for (what, target), seconds in times.items():
+        median = statistics.median(seconds)
+        met = "yes" if median <= target else "no"
+        print(f"| {what} | {median:.2f} | {max(seconds):.2f} | {target:g} | {met} |")
+
+
+if __name__ == "__main__":
+    main()

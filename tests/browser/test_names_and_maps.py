@@ -1,0 +1,64 @@
+"""What only a browser shows: that names stay text, and that the map answers the mouse."""
+
+import pytest
+
+from tests.awkward_study import BOLD, FORMULA, TAG, make_awkward_study
+from tests.drawn_maps import FINGERPRINTS, wait_for_maps
+from tests.saved_study import save_with_result
+from tests.servers import ROUTES, settle
+
+# What the names would turn into if they were read as HTML or Markdown.
+_MARKUP = """() => [
+    ...document.querySelectorAll('img[src=x], a[href=b]'),
+    ...[...document.querySelectorAll('strong, em')].filter(each => each.textContent == 'x'),
+    ...[...document.querySelectorAll('b, tspan[style*=bold]')]
+        .filter(each => each.textContent == 'district'),
+].map(each => each.parentElement.outerHTML)"""
+
+
+@pytest.fixture(scope="module")
+def study_id(server):
+    return save_with_result(server.log.parent / "home", *make_awkward_study())
+
+
+def text_of(locator):
+    return locator.text_content().replace("\u2060", "")
+
+
+def test_names_stay_text_on_every_page(server, study_id, page):
+    alerts = []
+    page.on("dialog", lambda dialog: (alerts.append(dialog.message), dialog.dismiss()))
+    page.goto(f"{server.url}/Checks?study={study_id}")
+    for route in ROUTES:
+        title = route.replace("_", " ") or "Overview"
+        page.get_by_test_id("stSidebar").get_by_role("link", name=title).click()
+        page.get_by_role("heading", name=title, exact=True, level=1).wait_for()
+        settle(page)
+        assert not page.evaluate(_MARKUP), title
+        assert f"{TAG} {BOLD}" in text_of(page.get_by_test_id("stSidebar"))
+        if title not in ("Simulation", "Studies"):
+            shown = text_of(page.get_by_test_id("stMain"))
+            assert TAG in shown and BOLD in shown, title
+    assert not alerts
+
+
+def test_the_map_has_tooltips_and_a_click_opens_the_district(server, study_id, page):
+    page.goto(f"{server.url}/Maps?study={study_id}")
+    settle(page)
+    wait_for_maps(page, 2)
+    chart = page.get_by_test_id("stDeckGlJsonChart").last
+    chart.scroll_into_view_if_needed()
+    box = chart.bounding_box()
+    # The first three districts are the squares at the left of the bottom row.
+    for share, name in ((0.65, FORMULA), (0.35, BOLD), (0.15, TAG)):
+        page.mouse.move(box["x"] + share * box["width"], box["y"] + 0.8 * box["height"])
+        chart.locator(".deck-tooltip b", has_text=name).wait_for()
+    assert "95% interval" in text_of(chart.locator(".deck-tooltip"))
+
+    before = page.evaluate(FINGERPRINTS)[0]
+    page.mouse.down()
+    page.mouse.up()
+    page.get_by_text(f"In {TAG},").wait_for()
+    page.wait_for_function(f"({FINGERPRINTS})()[0] != {before}")  # outlined on the other map too
+    page.locator(".ytick", has_text=BOLD).wait_for()
+    assert not page.evaluate(_MARKUP)

@@ -1,0 +1,17 @@
+"""Tell from its pixels that a map is drawn, for tests and benchmarks."""
+
+FINGERPRINTS = """() =>
+[...document.querySelectorAll('[data-testid=stDeckGlJsonChart]')].map(map => {
+    const canvas = map.querySelector('canvas');
+    if (!canvas?.width || !canvas.height) return 0;
+    const thumbnail = new OffscreenCanvas(24, 24).getContext('2d');
+    thumbnail.drawImage(canvas, 0, 0, 24, 24);
+    const pixels = thumbnail.getImageData(0, 0, 24, 24).data;
+    const opaque = pixels.filter((value, at) => at % 4 == 3 && value == 255).length;
+    return opaque < 60 ? 0 : pixels.reduce((sum, value) => (31 * sum + value) % 1000003, 0) + 1;
+})"""
+"""For each map a number that changes with its picture, or 0 while its areas are not filled."""
+
+
+def wait_for_maps(page, count):
+    page.wait_for_function(f"({FINGERPRINTS})().filter(Boolean).length >= {count}", polling=100)
