@@ -10,6 +10,7 @@ from spatpolicy_core.errors import SettingsError, suggest
 
 STUDY_FILE = "study.toml"
 DEFAULT = "simulated"
+IRAQ = "iraq-2006"
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ EXAMPLES = {
             "An invented country: 100 districts over three years of weeks, with a known effect.",
         ),
         Example(
-            "iraq",
+            IRAQ,
             "Aid and attacks in Iraq, 2006",
             "Real public data on 101 districts over 38 weeks. Downloaded the first time.",
             needs_download=True,
@@ -51,7 +52,7 @@ def load_example(name: str) -> tuple[dict[str, Any], dict[str, bytes]]:
 
     if name not in EXAMPLES:
         raise SettingsError(f"There is no example '{name}'. {suggest(name, EXAMPLES)}")
-    if name == "iraq":
+    if name == IRAQ:
         from spatpolicy_core.examples import iraq
 
         return iraq.load()

@@ -87,7 +87,7 @@ def chart_image(figure: Figure, kind: ImageKind, width: float = 7.0, title: str 
         for trace in figure.data:
             _TRACES[trace.type](axes, trace)
         for shape in layout.shapes:
-            _shape(axes, shape)
+            _level(axes, shape)
         for note in layout.annotations:
             _label(axes, note)
         _set_axis(axes, "x", layout.xaxis)
@@ -182,36 +182,17 @@ def _line_style(line: Any) -> dict[str, Any]:
     }
 
 
-def _shape(axes: Axes, shape: Any) -> None:
-    if shape.type == "path":
-        axes.plot(*_corners(shape.path), **_line_style(shape.line))
-    elif shape.yref == "paper":
+def _level(axes: Axes, shape: Any) -> None:
+    if shape.yref == "paper":
         axes.axvline(shape.x0, **_line_style(shape.line))
     else:
         axes.axhline(shape.y0, **_line_style(shape.line))
 
 
-def _corners(path: str) -> tuple[list[float], list[float]]:
-    """The points of a path that moves once, then only across (H) and up or down (V)."""
-    start, *turns = path.split()
-    x, y = ([float(value)] for value in start.removeprefix("M").split(","))
-    for turn in turns:
-        x.append(float(turn[1:]) if turn[0] == "H" else x[-1])
-        y.append(float(turn[1:]) if turn[0] == "V" else y[-1])
-    return x, y
-
-
 def _label(axes: Axes, note: Any) -> None:
-    box = {
-        "boxstyle": "square,pad=0.4",
-        "facecolor": _colour(note.bgcolor or "none"),
-        "edgecolor": _colour(note.bordercolor or "none"),
-    }
-    anchor, lift = {"top": ("top", -3.5), "bottom": ("bottom", 3.5)}.get(
-        note.yanchor, ("center", 0)
-    )
-    place: dict[str, Any] = {"xytext": (0, lift), "textcoords": "offset points", "va": anchor}
-    axes.annotate(_plain(note.text), (note.x, note.y), ha="center", bbox=box, **place)
+    box = {"boxstyle": "round,pad=0.45", "facecolor": _colour(note.bgcolor or "none"), "lw": 0}
+    colour = _colour(note.font.color or INK)
+    axes.text(note.x, note.y, _plain(note.text), ha="center", va="center", color=colour, bbox=box)
 
 
 def _set_axis(axes: Axes, name: str, given: Any) -> None:

@@ -97,7 +97,8 @@ def _policy(result: Result, horizon: int) -> list[Part]:
     parts: list[Part] = [Text(paragraph, "rule") for paragraph in policy_in_words(result, horizon)]
     for step, rule in enumerate(result.policies[horizon].rules, start=1):
         if isinstance(rule, TreeRule):
-            title = f"The rule for {result.dataset.panel.period_word} {step} of {horizon}"
+            period = result.dataset.panel.period_word
+            title = f"The rule for {period} {step} of {horizon}" if horizon > 1 else "As a tree"
             figure = tree_figure(rule, Vocabulary.of(result))
             parts.append(Chart(f"tree_h{horizon}_step{step}", title, figure))
     return parts
