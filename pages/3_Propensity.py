@@ -34,7 +34,8 @@ with answer:
     show_heading(heading)
     show_text(sentence)
     show_failed_checks(session, model.check_results)
-    messages.show_notes([note for note in model.notes if note.kind == "warning"])
+    about_model = [note for note in model.notes if note not in session.dataset().notes]
+    messages.show_notes([note for note in about_model if note.kind == "warning"])
 
     left, right = st.columns(2, gap="medium")
     if len(model.balance):
@@ -72,4 +73,4 @@ with answer:
         show_table(with_plain_headings(model.propensity), "Coefficients of the model")
         show_caption("A pooled logistic regression. It is empty when the chances are known.")
     with notes:
-        messages.show_notes(model.notes)
+        messages.show_notes([note for note in about_model if note.kind != "warning"])

@@ -14,7 +14,7 @@ from spatpolicy_core.presentation.sentences import (
     short_finding,
 )
 from spatpolicy_core.presentation.sentences_pages import checks_finding, estimate_line
-from spatpolicy_core.presentation.text import escape_markdown
+from spatpolicy_core.presentation.text import counted, escape_markdown
 from spatpolicy_core.study import Study
 
 if TYPE_CHECKING:
@@ -29,9 +29,12 @@ HELD_OUT_HELP = (
 
 
 def show_headline(session: Session, result: Result, horizon: int | None = None) -> None:
-    show_heading(short_finding(result, horizon))
+    checks = all_checks(session, result)
+    failed = sum(check.verdict == "fail" for check in checks)
+    caveat = f" ({counted(failed, 'check')} failed)" if failed else ""
+    show_heading(short_finding(result, horizon) + caveat)
     st.markdown(escape_markdown(finding(result, horizon)), help=HELD_OUT_HELP)
-    show_failed_checks(session, all_checks(session, result))
+    show_failed_checks(session, checks)
 
 
 def show_headline_line(session: Session, result: Result | None, horizon: int | None = None) -> None:

@@ -21,10 +21,11 @@ _NEXT_STEPS = (
 def show_study_bar(session: Session) -> None:
     """Which study is open, and the ways to open another."""
     simulated = session.get("title") == EXAMPLES[DEFAULT].title
+    description = session.get("description", "")
     with st.container(horizontal=True, vertical_alignment="center"):
         st.markdown(
             (":violet-badge[Simulated data] " if simulated else "") + escape_markdown(session.name),
-            help=escape_markdown(session.get("description", "")) or None,
+            help=escape_markdown(description) if simulated else None,
             width="stretch",
         )
         # Keyed by the study, so that it closes once another one is open.
@@ -34,6 +35,8 @@ def show_study_bar(session: Session) -> None:
             pick_saved_study(session)
         if st.button("Use your own data", icon=":material/upload:"):
             st.switch_page("pages/1_Data.py")
+    if description and not simulated:
+        show_caption(description)
     if wanted:
         with messages.guard(session, stop=False), st.spinner("Preparing the example"):
             session.open_example(wanted)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import streamlit as st
-from spatpolicy_core.presentation.decision_figures import tree_figure
 
 from pages.components import jobs
 from pages.components.charts import (
@@ -19,6 +18,7 @@ from pages.components.charts import (
 from pages.components.controls import pick_one
 from spatpolicy_core.errors import SpatpolicyError
 from spatpolicy_core.learning.trees import TreeRule
+from spatpolicy_core.presentation.decision_figures import tree_figure
 from spatpolicy_core.presentation.figures_values import value_figure
 from spatpolicy_core.presentation.result_tables import (
     methods_table,
@@ -27,7 +27,12 @@ from spatpolicy_core.presentation.result_tables import (
 )
 from spatpolicy_core.presentation.rule_words import Vocabulary, limits_in_words, policy_in_words
 from spatpolicy_core.presentation.sentences import BASIS_LABELS, Words
-from spatpolicy_core.presentation.sentences_pages import checks_finding, width_comparison
+from spatpolicy_core.presentation.sentences_pages import (
+    checks_finding,
+    pinned_finding,
+    treatment_finding,
+    width_comparison,
+)
 from spatpolicy_core.study import Study
 
 if TYPE_CHECKING:
@@ -47,8 +52,11 @@ def show_rule(result: Result, horizon: int) -> None:
             if step < len(rules) and isinstance(rule := rules[step], TreeRule):
                 figure = tree_figure(rule, Vocabulary.of(result))
                 show_chart(figure, f"The tree of step {step + 1}", key=f"tree:{step}")
+        if limits := f"{limits_in_words(result)} {pinned_finding(result)}".strip():
+            show_text(limits)
         show_caption(
-            f"{limits_in_words(result)} This is the final rule, fitted on all {words.periods}."
+            f"This is the final rule, fitted on all {words.periods}. "
+            + treatment_finding(result, horizon, "in_sample")
         )
         with st.expander("Coefficients and shares treated", type="compact"):
             for table, name in ((result.steps, "Steps"), (result.coefficients, "Coefficients")):

@@ -65,6 +65,10 @@ def treatment_shading(result: Result, horizon: int, basis: str | None = None) ->
         "As it was": rows["treated_observed"].map(percent),
         "By the rule": rows["treated_policy"].map(percent),
     }
+    if (rows["pinned"] != "").any():
+        details["Pinned"] = rows["pinned"].map(
+            {"": "no", "never": "to never", "always": "to always"}
+        )
     return Shading(
         f"Change in the share of {words.periods} with {words.treatment}",
         treatment_points(rows),

@@ -71,13 +71,25 @@ def treatment_finding(result: Result, horizon: int, basis: str | None = None) ->
     )
 
 
+def pinned_finding(result: Result) -> str:
+    """The units that the rule has no say over; empty when there are none."""
+    pinned = area_rows(result, "unit", result.settings.policy.horizons[0])["pinned"]
+    words = Words.of(result.dataset.panel)
+    return " ".join(
+        f"Whatever the rule says, it {side} treats {counted(count, words.unit)} that almost {side} "
+        f"had {words.treatment} (pinned)."
+        for side in ("never", "always")
+        if (count := int((pinned == side).sum()))
+    )
+
+
 def unit_finding(result: Result, unit: str, horizon: int, basis: str | None = None) -> str:
     row, words = area_rows(result, "unit", horizon, basis).loc[unit], Words.of(result.dataset.panel)
     treated = (
         f"It had {words.treatment} in {percent(row['treated_observed'])} of {words.periods}; "
         f"the rule would make that {percent(row['treated_policy'])}."
     )
-    if isinstance(row["pinned"], str) and row["pinned"] in ("never", "always"):
+    if row["pinned"]:
         treated += f" It is pinned to {row['pinned']}, because the data hardly show it otherwise."
     return f"{_unit_estimate(row, unit, words, per_what(result, horizon))} {treated}"
 

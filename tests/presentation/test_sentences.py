@@ -129,6 +129,13 @@ def test_the_map_sentence_counts_clear_and_eventless_units(result):
     assert "no events" in eventless and "interval" not in eventless
 
 
+def test_pinned_units_are_counted_once(result):
+    pinned = result.units["unit"].map({"District A": "never", "District B": "never"}).fillna("")
+    sentence = pages.pinned_finding(replace(result, units=result.units.assign(pinned=pinned)))
+    assert "never treats 2 districts" in sentence and "always" not in sentence
+    assert pages.pinned_finding(result) == ""
+
+
 def test_the_order_sentence_follows_the_test(result):
     def heading_and_text(order, p_value):
         tests = result.order_tests.assign(order=order, p_value=p_value)
