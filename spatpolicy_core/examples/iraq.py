@@ -1,4 +1,4 @@
-"""Aid and insurgent attacks in Iraq in 2006, built from public files that are fetched on request."""
+"""Aid and insurgent attacks in Iraq in 2006, from public files fetched on request."""
 
 from __future__ import annotations
 
@@ -70,7 +70,12 @@ _RECIPE = {
             "columns": [
                 {"name": "aid", "rule": "any"},
                 {"name": "aid_sites", "rule": "count"},
-                {"name": "aid_usd", "rule": "sum", "column": "even_split_commitments"},
+                {
+                    "name": "aid_usd",
+                    "rule": "sum",
+                    "column": "even_split_commitments",
+                    "decimals": 2,
+                },
             ],
         },
         {
@@ -85,7 +90,7 @@ _RECIPE = {
     ],
 }
 _RECENT = {"lag": 1, "window": 4, "summary": "sum", "transform": "log1p"}
-_SETTINGS = {
+SETTINGS: dict[str, Any] = {
     "format": 1,
     "title": "Aid and attacks in Iraq, 2006",
     "description": _DESCRIPTION,
@@ -115,12 +120,13 @@ _SETTINGS = {
         "covariates": [{"column": "ied", **_RECENT}, {"column": "aid", "lag": 1}],
         "horizons": [1, 2, 3, 4],
     },
+    "estimator": {"blocks": "all"},  # one project starts in many districts in the same week
 }
 
 
 def load(folder: Path | None = None, host: str = HOST) -> tuple[dict[str, Any], dict[str, bytes]]:
     """The study's settings and files. Only files that ``folder`` lacks are downloaded."""
-    return copy.deepcopy(_SETTINGS), fetch(FILES, folder or download_folder(), host)
+    return copy.deepcopy(SETTINGS), fetch(FILES, folder or download_folder(), host)
 
 
 def download_folder() -> Path:

@@ -9,16 +9,16 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from spatpolicy_core.errors import DataError, SpatpolicyError
+from spatpolicy_core.errors import SpatpolicyError
 from spatpolicy_core.inputs import draft_guesses
-from spatpolicy_core.inputs.draft_guesses import Use
+from spatpolicy_core.inputs.draft_guesses import ROLES, Use
 from spatpolicy_core.inputs.files import MemoryFiles
 from spatpolicy_core.inputs.geography import list_fields
+from spatpolicy_core.inputs.geography.suffixes import PART_SUFFIXES, suffix_of
 from spatpolicy_core.inputs.load import load_dataset
-from spatpolicy_core.inputs.names import fold
 from spatpolicy_core.inputs.panel import Dataset
 from spatpolicy_core.inputs.reading import list_members, list_sheets, read_table
-from spatpolicy_core.inputs.roles import Kind, column_kinds, distinct_values, guess_roles
+from spatpolicy_core.inputs.roles import Kind, column_kinds, distinct_values
 from spatpolicy_core.inputs.table import Table
 from spatpolicy_core.settings import DataSettings, parse, with_changes
 from spatpolicy_core.settings.geography import GeographySettings
@@ -30,7 +30,6 @@ SOURCES = "data.build.sources"
 _READING = tuple(ReadingSettings.model_fields)
 _LAYOUT = ("member", "sheet", "encoding", "separator", "header_row", "wide", "wide_names")
 _OF_ONE_MAP = [key for key in GeographySettings.model_fields if key.startswith("boundary_")]
-_ROLES = ("unit", "period", "treatment", "outcome", "group")
 
 
 class _Reading(ReadingSettings):
@@ -70,12 +69,15 @@ class Draft:
 
     def change(self, changes: Mapping[str, Any]) -> None:
         """Set by dotted path. A table that is now read another way has its columns guessed."""
+        before = self._made_columns()
         self._set(changes)
         for section in self.sections:
             if self._guessed.get(section) != self._layout(section):
                 self._guessed[section] = self._layout(section)
                 with suppress(SpatpolicyError):  # whoever asks for the sheet is told
                     self._guess(section)
+        if (after := self._made_columns()) != before:
+            self._set(draft_guesses.follow_columns(self.get("data"), before, after))
 
     @property
     def is_built(self) -> bool:
@@ -95,9 +97,12 @@ class Draft:
         new = [name for name in files if name not in self.files]
         self.files |= files
         self._memory.clear()
+        for section in self.sections:
+            if self.file_of(section) in files:
+                del self._guessed[section]
+        self.change({})
         for name in new:
-            use = draft_guesses.guess_use(name, files[name])
-            self.set_use(name, "neighbours" if use == "table" and self._is_links(name) else use)
+            self.set_use(name, draft_guesses.guess_use(name, files[name]))
 
     def remove(self, name: str) -> None:
         self.set_use(name, "unused")
@@ -111,7 +116,7 @@ class Draft:
             return "boundaries"
         if name == self.get("data.neighbours"):
             return "neighbours"
-        return "part" if draft_guesses.guess_use(name, b"") == "part" else "unused"
+        return "part" if suffix_of(name) in PART_SUFFIXES else "unused"
 
     def set_use(self, name: str, use: Use) -> None:
         before = self.use_of(name)
@@ -158,22 +163,23 @@ class Draft:
         reading = {key: self.get(f"{first}.{key}") for key in _READING}
         self._guessed.clear()
         if not built:
-            cleared = dict.fromkeys(f"data.{key}" for key in ("build", "treated", *_ROLES))
+            cleared = dict.fromkeys(f"data.{key}" for key in ("build", "treated", *ROLES))
             moved = {f"data.{key}": value for key, value in reading.items()}
             self.change(cleared | moved | {"data.panel": name})
             return
         source = {"file": name} | {key: value for key, value in reading.items() if value}
         cleared = dict.fromkeys(f"data.{key}" for key in ("panel", *_READING))
         self.change(cleared | {"data.build": {"sources": [source]}})
-        if self.get(f"{SOURCES}.0.columns") is not None or not self.get("data.unit"):
-            self._set(dict.fromkeys(f"data.{key}" for key in ("treated", *_ROLES)))
+        if made := self._made_columns():  # the table's own columns will not be in the panel
+            self._set(dict.fromkeys(f"data.{key}" for key in ("treated", *ROLES)))
             self._set({"data.unit": self.get(f"{SOURCES}.0.unit")})
+            self._set(draft_guesses.follow_columns(self.get("data"), [], made))
 
     def sheet(self, section: str) -> Sheet:
         name, given = self.file_of(section), self.get(section)
         reading = {key: given[key] for key in _READING if key in given}
         if given.get("wide"):
-            reading["period"] = given.get("period") or given.get("date")
+            reading["period"] = given.get("period") or given.get("date") or "period"
             reading["unit"] = given.get("unit") if given.get("wide_names") else None
 
         def read() -> Sheet:
@@ -259,35 +265,26 @@ class Draft:
     def _layout(self, section: str) -> list[Any]:
         return [self.file_of(section), *(self.get(f"{section}.{key}") for key in _LAYOUT)]
 
-    def _is_links(self, name: str) -> bool:
-        if b"neighbo" not in self.files[name][:2000].replace(b"\0", b"").lower():
-            return False  # spares a large table a second reading
-        try:
-            return draft_guesses.lists_neighbours(read_table(MemoryFiles(self.files), name))
-        except DataError:
-            return False
-
     def _guess(self, section: str) -> None:
-        """Choices that still name a column are kept."""
-        given = self.get(section)
-        if given.get("wide") and not given.get("wide_names"):
-            self._set(dict.fromkeys(f"{section}.{key}" for key in ("period", "date")))
-        sheet = self.sheet(section)
-        columns = set(map(fold, sheet.kinds))
+        if self.get(f"{section}.wide"):  # reshaping makes this column, so an old guess would clash
+            self._set({f"{section}.{'period' if section == 'data' else 'date'}": None})
+        given, sheet = self.get(section), self.sheet(section)
         if section == "data":
-            stale = [role for role in _ROLES if fold(given.get(role, "")) not in columns]
-            guesses = guess_roles(sheet.table)
-            self._set({f"data.{role}": guesses.get(role) for role in stale})
-            if "treatment" in stale:
-                self._set({"data.treated": None})
-            return
-        places = [given[key] for key in ("date", "unit", "longitude", "latitude") if key in given]
-        if not places or given.get("wide") or not set(map(fold, places)) <= columns:
+            self._set(draft_guesses.panel_roles(given, sheet.table))
+        elif not draft_guesses.still_fits(given, sheet.table):
             source, length = draft_guesses.guess_recipe_source(sheet.table, sheet.kinds)
             kept = {key: given[key] for key in ("file", *_READING) if key in given}
             sources = self.get(SOURCES)
             sources[self.sections.index(section)] = kept | source
             self._set({SOURCES: sources} | ({"data.build.length": length} if length else {}))
+
+    def _made_columns(self) -> list[tuple[str, str]]:
+        """The name and rule of each column that the recipe lists."""
+        return [
+            (draft_guesses.column_name(source, column), column["rule"])
+            for source in self.get(SOURCES, [])
+            for column in source.get("columns", ())
+        ]
 
     def _recall(self, slot: str, inputs: Any, make: Callable[[], Value]) -> Value:
         """Each slot remembers its latest value or refusal, so a page can ask on every run."""

@@ -3,22 +3,29 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import PurePosixPath
 from typing import Any, Literal
 
 import numpy as np
 
-from spatpolicy_core.errors import DataError
+from spatpolicy_core.errors import DataError, Remedy
+from spatpolicy_core.inputs.files import MemoryFiles
 from spatpolicy_core.inputs.geography.suffixes import PART_SUFFIXES, is_boundary_name, suffix_of
+from spatpolicy_core.inputs.limits import MEGABYTE
 from spatpolicy_core.inputs.names import fold
-from spatpolicy_core.inputs.reading import TABLE_SUFFIXES, archives
-from spatpolicy_core.inputs.roles import Kind, guess_source
+from spatpolicy_core.inputs.reading import TABLE_SUFFIXES, archives, read_table
+from spatpolicy_core.inputs.reading.wide import find_period_column
+from spatpolicy_core.inputs.roles import Kind, guess_roles, guess_source
 from spatpolicy_core.inputs.table import Table
 from spatpolicy_core.inputs.values.calendar import Calendar
 from spatpolicy_core.inputs.values.dates import read_times
 
 Use = Literal["table", "boundaries", "neighbours", "part", "unused"]
+
+ROLES = ("unit", "period", "treatment", "outcome", "group")
+_LARGEST_LIST = 2 * MEGABYTE
 
 
 def guess_use(name: str, content: bytes) -> Use:
@@ -27,7 +34,9 @@ def guess_use(name: str, content: bytes) -> Use:
     if suffix_of(name) != "zip":
         if is_boundary_name(name):
             return "boundaries"
-        return "table" if suffix_of(name) in TABLE_SUFFIXES else "unused"
+        if suffix_of(name) not in TABLE_SUFFIXES:
+            return "unused"
+        return "neighbours" if _lists_neighbours(name, content) else "table"
     with suppress(DataError), archives.open_zip(content, name) as archive:
         maps = {suffix_of(member) for member in archive.namelist() if is_boundary_name(member)}
         has_tables = any(suffix_of(member) in TABLE_SUFFIXES for member in archive.namelist())
@@ -37,9 +46,57 @@ def guess_use(name: str, content: bytes) -> Use:
     return "table"
 
 
-def lists_neighbours(table: Table) -> bool:
-    columns = set(map(fold, table.columns))
+def _lists_neighbours(name: str, content: bytes) -> bool:
+    if len(content) > _LARGEST_LIST:  # spares a large table a second reading
+        return False
+    try:
+        columns = set(map(fold, read_table(MemoryFiles({name: content}), name).columns))
+    except DataError:
+        return False
     return "unit" in columns and bool(columns & {"neighbour", "neighbor"})
+
+
+def panel_roles(given: Mapping[str, Any], table: Table) -> dict[str, Any]:
+    """Changes that fill each role whose column is not, or no longer, in the table."""
+    columns = set(map(fold, table.columns))
+    kept = [given[role] for role in ROLES if role in given and fold(given[role]) in columns]
+    guesses = {role: name for role, name in guess_roles(table).items() if name not in kept}
+    stale = [role for role in ROLES if given.get(role) not in kept]
+    changes = {f"data.{role}": guesses.get(role) for role in stale}
+    return changes | ({"data.treated": None} if "treatment" in stale else {})
+
+
+def reshaping_offer(table: Table) -> tuple[Remedy, ...]:
+    """A remedy, if the table's headings look like periods."""
+    try:
+        find_period_column(table, "period")
+    except DataError as error:
+        return error.remedies
+    return ()
+
+
+def still_fits(source: Mapping[str, Any], table: Table) -> bool:
+    """Whether a source's columns of time and place are chosen, and in the table."""
+    places = [source[key] for key in ("date", "unit", "longitude", "latitude") if key in source]
+    is_dated = "date" in source or not source.get("wide")
+    return bool(places) and is_dated and set(map(fold, places)) <= set(map(fold, table.columns))
+
+
+def follow_columns(
+    data: Mapping[str, Any], before: list[tuple[str, str]], after: list[tuple[str, str]]
+) -> dict[str, Any]:
+    """Changes that keep roles with built columns as they are renamed, and fill obvious ones."""
+    old, new = ([name for name, _ in columns] for columns in (before, after))
+    renamed = dict(zip(old, new, strict=True)) if len(old) == len(new) else {}
+    roles = {role: data.get(role) for role in ("treatment", "outcome", "group")}
+    roles |= {r: renamed.get(name) for r, name in roles.items() if name in old and name not in new}
+    yes_no = [name for name, rule in after if rule in ("any", "most_days")]
+    others = [name for name in new if name not in yes_no]
+    if len(yes_no) == 1 and yes_no[0] not in roles.values():
+        roles["treatment"] = roles["treatment"] or yes_no[0]
+    if yes_no and len(others) == 1 and others[0] not in roles.values():
+        roles["outcome"] = roles["outcome"] or others[0]
+    return {f"data.{role}": name for role, name in roles.items()}
 
 
 def guess_recipe_source(table: Table, kinds: dict[str, Kind]) -> tuple[dict[str, Any], str | None]:

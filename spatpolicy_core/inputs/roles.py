@@ -24,7 +24,7 @@ _SAMPLE_ROWS = 5_000
 _LARGEST_TABLE_TO_SEARCH = 2_000_000
 # Words that suggest each role, the strongest first.
 _HINTS = {
-    "unit": "unit district county municipality adm2 denominazione region regione name place id code fips",
+    "unit": "unit district county municipality adm2 region regione name place id code fips",
     "period": "period week date month quarter year day time data fecha datum semaine semana start",
     "treatment": "treatment treated treat aid intervention programme program policy project",
     "outcome": "outcome attacks ied violence cases deaths incidents events y",

@@ -41,6 +41,7 @@ class BuiltColumn(Section):
     rule: Rule
     column: str | None = None
     where: tuple[Filter, ...] = ()
+    decimals: int | None = Field(default=None, ge=0, le=15)
 
     @model_validator(mode="after")
     def _has_what_its_rule_needs(self) -> Self:

@@ -120,8 +120,8 @@ def _count_observed_periods(
     if later := grid.periods - observed:
         table.note(
             "guess",
-            f"The rows for {grid.calendar.show(observed)} have no '{roles[0]}' and no '{roles[1]}', "
-            "so they describe the coming period."
+            f"The rows for {grid.calendar.show(observed)} have no '{roles[0]}' and no "
+            f"'{roles[1]}', so they describe the coming period."
             + (f" Left out {count(later - 1, 'later period')}." if later > 1 else ""),
         )
     return observed
@@ -136,7 +136,7 @@ def _refuse_constant(name: str, treatment: Floats, data: DataSettings) -> None:
         )
         advice = "Change 'data.treated'" if data.treated else "Choose another column"
         raise DataError(
-            f"The treatment '{name}' never varies: {state}, so there is nothing to compare. {advice}."
+            f"The treatment '{name}' never varies: {state}, so nothing can be compared. {advice}."
         )
 
 
@@ -152,14 +152,14 @@ def _warn_of_oddities(table: Table, grid: Grid, name: str, outcome: Floats) -> N
     if totals := [unit for unit in grid.units if is_total(unit)]:
         table.note(
             "warning",
-            f"{first_few(totals)} looks like a total, not a unit. If so, list it in 'data.drop_units'.",
+            f"{first_few(totals)} looks like a total. If so, list it in 'data.drop_units'.",
         )
     negative = outcome < 0
     if 0 < negative.mean() < 0.05 and not (outcome % 1).any():
         table.note(
             "warning",
             f"'{name}' looks like a count, but is negative for {grid.name_cells(negative)}. These "
-            f"were kept. If {outcome.min():g} is a code for blank, list it in 'data.missing_values'.",
+            f"were kept. If {outcome.min():g} means blank, list it in 'data.missing_values'.",
         )
 
 

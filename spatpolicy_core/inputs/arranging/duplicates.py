@@ -59,6 +59,8 @@ def fill_cells(
             filled[name] = summarise(values, cells, grid.size, data.duplicates)
     text = f"{'Added up' if data.duplicates == 'sum' else 'Averaged'} the rows for {where}."
     text += " A yes/no treatment is yes if any of the rows says so."
+    if data.blanks == "zero" and (gaps := sum(np.isnan(columns[name]).sum() for name in roles)):
+        text += f" Skipped {count(gaps, 'blank')} in {first_few(roles)}."
     if fixed:
         text += f" Kept as they are, since they never change within a unit: {first_few(fixed)}."
     if blanked:

@@ -39,7 +39,8 @@ def mend_gaps(
                 raise _refusal(grid, key, cells, problem, cells, kept)
             table.note(
                 "repair",
-                f"{problem} {grid.name_cells(cells & kept)}. Dropped {count(dropped.sum(), 'unit')}: "
+                f"{problem} {grid.name_cells(cells & kept)}. "
+                f"Dropped {count(dropped.sum(), 'unit')}: "
                 f"{first_few(np.array(grid.units, object)[dropped], 10)}.",
             )
             kept &= ~dropped
@@ -57,7 +58,8 @@ def mend_gaps(
         if (blank := blank & kept).any():
             table.note(
                 "repair",
-                f"Filled {count(blank.sum(), 'blank')} in '{name}' with zero: {grid.name_cells(blank)}.",
+                f"Filled {count(blank.sum(), 'blank')} in '{name}' with zero: "
+                f"{grid.name_cells(blank)}.",
             )
     if (missing & kept).any():
         _add_rows(table, grid, columns, missing & kept, roles)

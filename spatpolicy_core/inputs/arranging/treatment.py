@@ -23,12 +23,7 @@ def is_threshold(treated: Condition | None) -> bool:
 def read_treatment(table: Table, column: str, treated: Condition | None) -> Floats:
     """Amounts if ``treated`` is a threshold. Otherwise 0, 1, or NaN for blank."""
     if treated is not None:
-        parts = treated.model_dump(exclude_none=True).items()
-        shown = (
-            f"{key.replace('_', ' ')} {first_few(value, 20) if isinstance(value, tuple) else f'{value:,.12g}'}"
-            for key, value in parts
-        )
-        table.note("info", f"Treated means that '{column}' is {' and '.join(shown)}.")
+        table.note("info", f"Treated means that '{column}' is {_in_words(treated)}.")
         return (
             require_numbers(table, column)
             if is_threshold(treated)
@@ -57,6 +52,14 @@ def read_treatment(table: Table, column: str, treated: Condition | None) -> Floa
             remedies,
         )
     return values
+
+
+def _in_words(condition: Condition) -> str:
+    parts = []
+    for key, value in condition.model_dump(exclude_none=True).items():
+        shown = first_few(value, 20) if isinstance(value, tuple) else f"{value:,.12g}"
+        parts.append(f"{key.replace('_', ' ')} {shown}")
+    return " and ".join(parts)
 
 
 def _ask_for_categories(table: Table, column: str) -> DataError:

@@ -98,7 +98,7 @@ class Summariser:
         if column.rule == "sum":
             nothing_to_add = np.isnan(made) if self.kind == "events" else self._count(chosen) == 0
             made[nothing_to_add] = 0
-        return made
+        return made if column.decimals is None else made.round(column.decimals)
 
     def _value(self, column: BuiltColumn, chosen: Flags) -> NDArray[Any]:
         table = self.table.keeping(chosen)
@@ -111,7 +111,7 @@ class Summariser:
             )
             raise DataError(
                 f"Column '{name}' of {table.title} has different values for {place}. In "
-                f"{table.setting('columns')}, give it a rule such as 'sum' or 'mean', or leave it out."
+                f"{table.setting('columns')}, give it a rule such as 'sum', or leave it out."
             )
         return values
 

@@ -16,7 +16,7 @@ from typing import Any
 from spatpolicy_core.errors import DataError
 from spatpolicy_core.inputs import limits
 
-_BLOCK = 8 * limits.MEGABYTE
+_BLOCK = limits.MEGABYTE
 _DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, ValueError)
 _COMPRESSIONS: dict[bytes, Callable[[io.BytesIO], Any]] = {
     rb"\x1f\x8b": gzip.open,

@@ -39,7 +39,6 @@ _WESTERN = (
     "äöüßé",
     "àèéìòùü",
     "åäöæøé",
-    "áéíóúýþæöð",
 )
 # A wrong Latin code page gives letters that no one language uses together.
 _ALPHABETS = {
@@ -58,8 +57,8 @@ _FOREIGN_CELL = re.compile(rb'[^,;\t\r\n"]*[\x80-\xff][^,;\t\r\n"]*')
 def to_utf8(content: bytes, table: Table) -> bytes:
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     encoding = encoding or table.reading.encoding or _unmarked_utf16(content)
-    if encoding is None and content.isascii():
-        return content
+    if encoding is None and (content.isascii() or b"\0" in content[:4000].rstrip(b"\0")):
+        return content  # plain, or not text at all
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeError as error:
@@ -142,7 +141,7 @@ def _latin_fit(foreign: bytes, encoding: str) -> float:
         sum(letter in alphabet + alphabet.upper() + _SIGNS for letter in letters)
         for alphabet in _ALPHABETS[encoding]
     )
-    # Western names from several languages are commoner than a clean fit to another code page.
+    # Names from several Western languages, the Nordic ones apart, often share a file.
     mixed = sum(letter.lower() in "".join(_WESTERN[:-1]) + _SIGNS for letter in letters)
     best = max(*fits, mixed if encoding == "cp1252" else 0)
     misplaced = sum(

@@ -138,7 +138,7 @@ def _choose(
     needs: Sequence[str],
 ) -> Table:
     def read_part(part: str) -> Table:
-        title = table.title if len(parts) == 1 else f"{table.title} ({key} '{part}')"
+        title = f"{table.title} ({part.rpartition('/')[2]})" if len(parts) > 1 else table.title
         return read(part, replace(table, title=title, notes=list(table.notes)))
 
     remedies = [table.remedy(f"Read '{part}'", **{key: part}) for part in parts[:12]]

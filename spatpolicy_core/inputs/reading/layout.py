@@ -105,11 +105,12 @@ def tidy_table(table: Table, header: Sequence[Any]) -> Table:
     if table.frame.empty:
         raise EmptyTable(f"{table.title} has no rows of data. Choose a file that holds the table.")
     table = _without_repeated_headers(table, names)
-    kept = {
-        position: f"column {position + 1}" if _NO_NAME.fullmatch(name) else name
-        for position, name in enumerate(names)
-        if not (_NO_NAME.fullmatch(name) and _is_filler(table, position))
-    }
+    kept: dict[int, str] = {}
+    for position, name in enumerate(names):
+        if not _NO_NAME.fullmatch(name):
+            kept[position] = name
+        elif not _is_filler(table, position, is_first=not kept):
+            kept[position] = f"column {position + 1}"
     frame = table.frame[list(kept)]
     return table.holding(frame.set_axis(_distinct(list(kept.values()), table), axis="columns"))
 
@@ -175,12 +176,13 @@ def _without_repeated_headers(table: Table, names: list[str]) -> Table:
     return table.keeping(~repeats)
 
 
-def _is_filler(table: Table, position: int) -> bool:
+def _is_filler(table: Table, position: int, is_first: bool) -> bool:
     """Whether a column without a name is empty, or only numbers the rows."""
     cells = read_cells(table.frame[position])
     if cells.blank.all():
         return True
-    if position or len(cells.texts) < len(table.frame) or not cells.matching(r"^\d*$").all():
+    is_unique = len(cells.texts) == len(table.frame)
+    if not (is_first and is_unique) or not cells.matching(r"^\d*$").all():
         return False
     table.note("repair", f"Skipped the first column of {table.title}, which numbers the rows.")
     return True

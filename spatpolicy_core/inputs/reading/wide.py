@@ -67,7 +67,7 @@ def _to_long(table: Table, unit: str | None, period: str) -> Table:
     names = [*fixed.columns, period, *blocks]
     if clashes := sorted({name for name in names if names.count(name) > 1}):
         raise DataError(
-            f"Reshaping {table.title} would give two columns named {first_few(clashes)}. Rename one."
+            f"Reshaping {table.title} gives two columns named {first_few(clashes)}. Rename one."
         )
     periods = list(dict.fromkeys(label for block in blocks.values() for label in block.columns))
     limits.check_table_size(f"Reshaped, {table.title}", len(fixed) * len(periods), len(names))

@@ -126,7 +126,7 @@ def _kind_of_calendar(days: Indices) -> Calendar:
 
 
 def far_from_the_rest(times: Indices, rows: Indices, calendar: Calendar) -> Flags:
-    """Of sorted distinct times with their numbers of rows, those beyond a gap that dwarfs the rest."""
+    """Which of the sorted, distinct times lie beyond a gap longer than all the others together."""
     gaps = np.diff(calendar.positions(times))
     if not len(gaps) or gaps.max() <= max(24, gaps.sum() - gaps.max()):
         return np.zeros(len(times), bool)

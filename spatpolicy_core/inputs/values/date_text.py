@@ -17,6 +17,8 @@ _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _WEEK_WORDS = {"w", "wk", "week", "kw", "semaine", "semana", "settimana"}
 _FILLERS = {"st", "nd", "rd", "th", "er", "of", "de", "del", "年", "月", "日", "m"}
 _WEEKDAY = re.compile(r"(?i)^(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b[.,]?")
+# 'Jan-24' is a month, but 'Jan 24' and '24-Jan' may be days without their year.
+_HAS_YEAR = re.compile(r"\d{4}|[-/'’a-z]\d\d$")
 _TOKEN = re.compile(r"\d+|[^\W\d_]+")
 
 Readings = dict[str, int]
@@ -37,6 +39,8 @@ def read_date(text: str, weeks: bool = False) -> Readings:
     if not words and len(numbers) == 3:
         return _read_three_numbers(numbers)
     if words and (month := month_number(words[0])):
+        if len(numbers) == 1 and not _HAS_YEAR.search(text):
+            return {}
         return _read_named_month(month, numbers)
     years = [number for number in numbers if len(number) == 4]
     rest = [int(number) for number in numbers if len(number) < 4]
@@ -85,6 +89,7 @@ def _valid(**candidates: tuple[str, str | int, str | int]) -> Readings:
 
 def is_period(text: str) -> bool:
     """Whether a heading or a cell could name a period."""
+    text = re.sub(TIME_OF_DAY, "", text)
     return bool(re.fullmatch(r"\d{1,8}", text) or read_date(text) or read_date(text, weeks=True))
 
 

@@ -238,7 +238,7 @@ def _choose_order(column: _Column, readings: list[Readings]) -> str:
         meanings = {order: show_day(fitting[order][shown]) for order in likely}
         raise DataError(
             f"In column '{column.name}' of {table.title}, '{column.texts[shown]}' could be "
-            f"{' or '.join(dict.fromkeys(meanings.values()))}, and the other dates do not settle it. "
+            f"{' or '.join(dict.fromkeys(meanings.values()))}. The other dates do not settle it. "
             f"Set {table.setting('date_format')} to {' or '.join(map(repr, likely))}.",
             [
                 table.remedy(f"Read the {_ORDER_WORDS[order]}: {day}", date_format=order)
