@@ -15,6 +15,7 @@ from spatpolicy_core.cli.common import (
     Workers,
     open_study,
     printable,
+    protect_inputs,
     require_writable,
     working,
     write_files,
@@ -22,6 +23,7 @@ from spatpolicy_core.cli.common import (
 
 if TYPE_CHECKING:
     from spatpolicy_core.presentation.report_parts import Section
+    from spatpolicy_core.study import Study
 
 POLICY_FILE = "policy.json"
 
@@ -72,7 +74,7 @@ def decide(
             sections.append(comparison_section(compare(study, horizon, progress=stage), result))
         report = Report(result, extras=sections)
         documents = {"report.html": report.html().encode(), POLICY_FILE: policy.to_json().encode()}
-    write_files(out, csv_files(report.tables()) | documents)
+    _write(study_file, study, out, csv_files(report.tables()) | documents)
     _summarise(sections, out)
 
 
@@ -91,10 +93,15 @@ def apply(
 
     content = FolderFiles(policy_file.parent).read(policy_file.name)
     policy = SavedPolicy.from_json(content, f"'{policy_file.name}'")
-    dataset = open_study(study_file)[0].dataset
-    listing = next_list(policy, dataset, step)
-    write_files(out, csv_files(listing.tables()))
-    _summarise([list_section(listing, policy, dataset)], out)
+    study, _ = open_study(study_file)
+    listing = next_list(policy, study.dataset, step)
+    _write(study_file, study, out, csv_files(listing.tables()))
+    _summarise([list_section(listing, policy, study.dataset)], out)
+
+
+def _write(study_file: Path, study: Study, out: Path, files: dict[str, bytes]) -> None:
+    protect_inputs(study_file, study.settings, out, files)
+    write_files(out, files)
 
 
 def _summarise(sections: Sequence[Section], out: Path) -> None:

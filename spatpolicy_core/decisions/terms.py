@@ -38,10 +38,7 @@ class Term:
     """With the transform undone, such as 'ied last week'."""
     transform: str = "none"
     is_yes_no: bool = False
-
-    @property
-    def is_never_negative(self) -> bool:
-        return self.transform in ("sqrt", "square")
+    is_never_negative: bool = False
 
     @property
     def no_and_yes(self) -> tuple[float, float]:
@@ -55,13 +52,15 @@ class Term:
     def shown(self, value: float) -> str:
         plain = self.own_units(value)
         if self.is_yes_no:
-            return "yes" if plain > 0.5 else "no"
+            return "true" if plain > 0.5 else "false"
         return plain_number(plain)
 
     def between(self, low: float | None, high: float | None) -> str:
         """That the term is above ``low`` and at most ``high``."""
         if self.is_yes_no:
-            return f"{self.plain} is {'no' if low is None else 'yes'}"
+            return f"'{self.plain}' is {'false' if low is None else 'true'}"
+        if high == 0 and self.is_never_negative:
+            return f"{self.plain} is 0"
         bounds = (("more than", low), ("at most", high))
         limits = [f"{word} {self.shown(bound)}" for word, bound in bounds if bound is not None]
         return f"{self.plain} is {' but '.join(limits)}"
@@ -88,15 +87,20 @@ def _terms(dataset: Dataset, covariate: Covariate) -> list[Term]:
         return build_covariates(dataset, [of], slice(-1, None)).names
 
     is_yes_no = all(_is_yes_no(dataset, part) for part in covariate.parts)
-    if covariate.transform not in _INVERSES:
-        return [Term(name, name, is_yes_no=is_yes_no) for name in names(covariate)]
-    signed = covariate.transform == "square" and _can_be_negative(dataset, covariate)
+    transform, signed = (
+        covariate.transform,
+        any(_can_be_negative(dataset, p) for p in covariate.parts),
+    )
+    never_negative = transform in ("sqrt", "square") or not signed
+    if transform not in _INVERSES:
+        return [Term(name, name, "none", is_yes_no, never_negative) for name in names(covariate)]
+    prefix = "the size of " if transform == "square" and signed else ""
     untransformed = names(covariate.model_copy(update={"transform": "none"}))
     return [
         # A marker of missing values is never transformed, so it has the same name in both lists.
         Term(name, name)
         if name == plain
-        else Term(name, f"the size of {plain}" if signed else plain, covariate.transform, is_yes_no)
+        else Term(name, prefix + plain, transform, is_yes_no, never_negative)
         for name, plain in zip(names(covariate), untransformed, strict=True)
     ]
 
@@ -116,5 +120,10 @@ def _is_yes_no(dataset: Dataset, covariate: Covariate) -> bool:
 
 
 def _can_be_negative(dataset: Dataset, covariate: Covariate) -> bool:
-    column = dataset.panel.columns[dataset.panel.resolve(covariate.column or "")]
+    """Before it is squared or rooted. A logarithm can be, whatever the column holds."""
+    if covariate.column is None:
+        return False
+    if covariate.transform == "log":
+        return True
+    column = dataset.panel.columns[dataset.panel.resolve(covariate.column)]
     return column.dtype.kind == "f" and bool((column < 0).any())

@@ -80,22 +80,20 @@ def _levels(rows: pd.DataFrame) -> dict[str, pd.Series]:
 
 
 def _curve_finding(curve: Comparison, goal: str) -> str:
-    def where(rows: pd.DataFrame, verdict: str) -> str:
-        (levels,) = _levels(rows).values()
-        chosen = levels[_verdicts(rows, goal) == verdict].tolist()
-        if len(chosen) > 1 and len(chosen) == len(rows):
-            return "at every budget tried"
-        return f"at {listed(chosen)}" if chosen else "at none of the budgets tried"
+    def against(rival: str, rows: pd.DataFrame) -> str:
+        (levels,), verdicts = _levels(rows).values(), _verdicts(rows, goal)
+        if (verdicts == "unclear").all():
+            return f"At no budget can the data tell the learned rule from {rival}."
+        clauses = [
+            f"clearly {verdict} at "
+            + ("every budget tried" if chosen.all() else listed(levels[chosen].tolist()))
+            for verdict in ("better", "worse")
+            if (chosen := verdicts == verdict).any()
+        ]
+        return f"Against {rival}, the learned rule is {', and '.join(clauses)}."
 
     learned = curve.values[curve.values["name"] == LEARNED]
-    sentence = (
-        f"The learned rule clearly beats spending the same budget at random "
-        f"{where(curve.differences, 'better')}. It clearly beats what was really done "
-        f"{where(learned, 'better')}"
-    )
-    if (_verdicts(learned, goal) == "worse").any():
-        sentence += f", and is clearly worse {where(learned, 'worse')}"
-    return f"{sentence}."
+    return f"{against('random allocation', curve.differences)} {against('what was done', learned)}"
 
 
 def _contest_finding(comparison: Comparison, goal: str) -> str:

@@ -21,23 +21,29 @@ if TYPE_CHECKING:
     from spatpolicy_core.decisions.saved_policy import SavedPolicy
     from spatpolicy_core.inputs.panel import Dataset, Note
 
-_FIXED_YES, _YES, _WAITING, _NO, _FIXED_NO = _COLOURS = {
+_TREAT, _WAITING, _SKIP = "Treat", "Over budget", "Do not treat"
+_COLOURS = {
     "Must treat": PURPLE_TO_GREEN[6],
-    "Treat": PURPLE_TO_GREEN[5],
-    "Over budget": "#f0d58c",
-    "Do not treat": PURPLE_TO_GREEN[3],
-    "Must not treat": PURPLE_TO_GREEN[2],
+    "Treat (pinned)": PURPLE_TO_GREEN[4],
+    _TREAT: PURPLE_TO_GREEN[5],
+    _WAITING: "#f0d58c",
+    _SKIP: PURPLE_TO_GREEN[3],
+    "Untreated (pinned)": "#c9ced4",
+    "Must not treat": PURPLE_TO_GREEN[1],
 }
 _MOST_NAMED = 3
-_MOST_PRINTED = 400
+# The report prints those on the list and this many after them. The exports hold every row.
+_RUNNERS_UP = 10
 
 
 def list_section(listing: NextList, policy: SavedPolicy, dataset: Dataset) -> Section:
-    parts: list[Part] = [Text(list_finding(listing, dataset)), evidence(policy)]
+    parts: list[Part] = [Text(list_finding(listing, dataset)), evidence(policy, dataset)]
     parts += note_texts(listing.notes)
     if outlines_of(dataset):
         parts.append(Map("next_list", list_shading(listing, dataset)))
-    parts.append(Table(list_table(listing, dataset), _MOST_PRINTED))
+    parts.append(
+        Table(list_table(listing, dataset), int(listing.table["treat"].sum()) + _RUNNERS_UP)
+    )
     return Section(list_heading(listing, dataset), parts, listing.tables())
 
 
@@ -50,7 +56,7 @@ def list_heading(listing: NextList, dataset: Dataset) -> str:
     dated = isinstance(dataset.panel.periods, pd.DatetimeIndex)
     when = f"the {words.period} of" if dated else words.period
     return (
-        f"Give {words.treatment} to {table['treat'].sum():,} of "
+        f"The rule gives {words.treatment} to {table['treat'].sum():,} of "
         f"{counted(len(table), words.unit)} in {when} {listing.period}"
     )
 
@@ -68,14 +74,16 @@ def list_finding(listing: NextList, dataset: Dataset) -> str:
     return " ".join(sentences)
 
 
-def evidence(policy: SavedPolicy) -> Text:
+def evidence(policy: SavedPolicy, dataset: Dataset) -> Text:
     """What was known about the policy when it was learned."""
     known = policy.evidence
     verdict = direction(known.ci_low, known.ci_high, policy.goal)
     basis = "Held out" if known.basis == "held_out" else "In sample, which is optimistic"
+    span = counted(len(policy.rules), policy.period_word)
     text = (
-        f"{basis}, on data up to {policy.last_period}, this policy changed {policy.outcome} by "
-        f"{number(known.change, signed=True)} (95% interval {interval(known.ci_low, known.ci_high)})."
+        f"{basis}, on data up to {policy.last_period}: following the policy for {span} would have "
+        f"changed {policy.outcome} by {number(known.change, signed=True)} per "
+        f"{Words.of(dataset.panel).unit} (95% interval {interval(known.ci_low, known.ci_high)})."
     )
     text += {
         "better": "",
@@ -114,7 +122,13 @@ def list_shading(listing: NextList, dataset: Dataset) -> Shading:
 
 
 def _decisions(table: pd.DataFrame) -> pd.Series:
-    fixed = table["decided_by"].isin(["list", "pin"])
-    waiting = table["decided_by"].isin(["budget", "lot"]) & (table["probability"] == 0)
-    cases = {_FIXED_YES: fixed & table["treat"], _FIXED_NO: fixed, _YES: table["treat"]}
-    return pd.Series(np.select([*cases.values(), waiting], [*cases, _WAITING], _NO), table.index)
+    cause, treat = table["decided_by"], table["treat"]
+    cases = {
+        "Must treat": (cause == "list") & treat,
+        "Must not treat": cause == "list",
+        "Treat (pinned)": (cause == "pin") & treat,
+        "Untreated (pinned)": cause == "pin",
+        _TREAT: treat,
+        _WAITING: (cause != "rule") & (table["probability"] == 0),
+    }
+    return pd.Series(np.select(list(cases.values()), list(cases), _SKIP), table.index)

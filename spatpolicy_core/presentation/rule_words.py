@@ -168,11 +168,11 @@ def _one_term(intercept: float, slope: float, term: Term, words: Vocabulary) -> 
     if term.is_yes_no:
         scores = [intercept + slope * value for value in term.no_and_yes]
         everyone, no_one = min(scores) > 0, max(scores) <= 0
-        where = first = "yes" if rising else "no"
+        where, first = term.between(*((0, None) if rising else (None, 0))), str(rising).lower()
     else:
         passed = threshold < 0 and term.is_never_negative
         everyone, no_one = passed and rising, passed and not rising
-        where = f"{'more' if rising else 'less'} than {term.shown(threshold)}"
+        where = f"{term.plain} is {'more' if rising else 'less'} than {term.shown(threshold)}"
         first = "highest" if rising else "lowest"
     if no_one or (everyone and not words.is_capped):
         return _constant(everyone, words)
@@ -180,7 +180,7 @@ def _one_term(intercept: float, slope: float, term: Term, words: Vocabulary) -> 
         return f"Treat in order of {term.plain}, {first} first, until the budget is used."
     order = "" if term.is_yes_no else f", {first} first"
     ending = f"{order}, until the budget is used" if words.is_capped else ""
-    return f"Treat each {words.unit} where {term.plain} is {where}{ending}."
+    return f"Treat each {words.unit} where {where}{ending}."
 
 
 def _tree(rule: TreeRule, words: Vocabulary) -> str:

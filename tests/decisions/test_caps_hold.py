@@ -12,7 +12,7 @@ from spatpolicy_core.learning.sample import prepare
 from spatpolicy_core.settings import Covariate
 from spatpolicy_core.settings.decisions import OwnRule
 from spatpolicy_core.tabulate import assemble
-from tests.decisions.planted import UNITS, make_panel, make_study
+from tests.decisions.need_study import UNITS, make_panel, make_study
 
 CLASSES = {
     "linear": {},

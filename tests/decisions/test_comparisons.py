@@ -8,7 +8,7 @@ from spatpolicy_core.decisions.robustness import robustness
 from spatpolicy_core.decisions.rule_comparison import compare_rules
 from spatpolicy_core.errors import SettingsError
 from spatpolicy_core.settings.decisions import LEARNED, MAIN_STUDY
-from tests.decisions.planted import UNITS, effect, make_panel, make_study
+from tests.decisions.need_study import UNITS, effect, make_panel, make_study
 
 ESTIMATE = ["observed", "change", "std_error", "ci_low", "ci_high"]
 RULES = [

@@ -15,7 +15,7 @@ from spatpolicy_core.presentation.rule_words import (
 )
 from spatpolicy_core.settings import Covariate, PolicySettings
 from spatpolicy_core.settings.decisions import OwnRule
-from tests.decisions.planted import make_panel, make_study
+from tests.decisions.need_study import make_panel, make_study
 
 YES, NO = Leaf(1.0), Leaf(-1.0)
 
@@ -45,12 +45,15 @@ def test_thresholds_are_in_the_columns_own_units(words, transform, threshold):
     ("covariate", "coefficients", "expected"),
     [
         ("need", (4, -1), "where need is less than 4."),
+        ("need", (4, 1), "Treat every district."),
+        ("drift", (4, 1), "where drift is more than -4."),
+        ({"column": "cost", "transform": "log"}, (1, 1), "where cost is more than 0.3679."),
         ({"column": "drift", "transform": "square"}, (-4, 1), "the size of drift is more than 2."),
         ({"column": "need", "transform": "sqrt"}, (2, 1), "Treat every district."),
         ({"column": "need", "transform": "sqrt"}, (-2, -1), "Treat no district."),
-        ({"column": "aid", "lag": 1}, (0.5, -1), "where aid last week is no."),
+        ({"column": "aid", "lag": 1}, (0.5, -1), "where 'aid last week' is false."),
         ({"column": "aid", "lag": 1}, (0, -1), "Treat no district."),
-        ({"column": "aid", "lag": 1}, (1, -1), "where aid last week is no."),
+        ({"column": "aid", "lag": 1}, (1, -1), "where 'aid last week' is false."),
         ({"column": "aid", "lag": 1}, (-1, 1), "Treat no district."),
         ({"column": "aid", "lag": 1}, (-2, 1), "Treat no district."),
     ],
@@ -72,7 +75,7 @@ def test_a_tree_is_told_and_drawn_in_the_order_that_it_is_served(words):
     vocabulary = words("need", {"column": "zone", "levels": ["<b>"]}, is_capped=True)
     rule = TreeRule(Split(0, 6, Split(0, 2, NO, YES), Split(1, 0, NO, Leaf(5))))
     assert rule_in_words(rule, vocabulary).startswith(
-        "Treat each district where need is more than 6 and zone = <b> is yes; "
+        "Treat each district where need is more than 6 and 'zone = <b>' is true; "
         "then where need is more than 2 but at most 6."
     )
     boxes = sorted(tree_figure(rule, vocabulary).layout.annotations, key=lambda box: box.x)

@@ -1,4 +1,4 @@
-"""A small study with known effects: aid lowers the outcome by 2 where need is over 4, else adds 1."""
+"""A small study in which aid lowers the outcome by 2 where need is over 4, and else adds 1."""
 
 import numpy as np
 import pandas as pd

@@ -1,0 +1,116 @@
+import io
+
+import pandas as pd
+import pytest
+
+from spatpolicy_core.decisions.saved_policy import SavedPolicy
+from tests.hostile_study import COVARIATE, NAMES, make_hostile_study
+
+PAGE = "pages/8_Decide.py"
+QUICK = {"policy.horizons": [1], "policy.kind": "tree", "estimator.order": 1}
+
+
+def widget(app, kind, label):
+    (found,) = [each for each in getattr(app, kind) if each.label.startswith(label)]
+    return found
+
+
+def table_with(app, column):
+    return next(each.value for each in app.dataframe if column in each.value)
+
+
+def look_at(app, topic):
+    app.session_state["decide-topic"] = topic
+    return app.run()
+
+
+def test_a_budget_marks_the_list_out_of_date_and_then_caps_it(open_page, page_text, press):
+    app = open_page(PAGE, changes=QUICK, run=True)
+    assert (table_with(app, "Decision")["Decision"] == "Treat").sum() > 3
+    widget(app, "selectbox", "Budget").select("A share of the districts").run()
+    widget(app, "number_input", "At most").set_value(25).run()
+    widget(app, "multiselect", "Must be").select("District L").run()
+    assert "out of date" in page_text(app)
+    assert not app.dataframe
+    press(app, "Run the analysis")
+    assert "The rule gives aid to 3 of 12 districts in the week of 2022-02-28" in page_text(app)
+    table = table_with(app, "Decision")
+    assert table["Decision"].tolist()[:4] == ["Must treat", "Treat", "Treat", "Over budget"]
+    assert table["District"][0] == "District L"
+    assert len(app.get("deck_gl_json_chart")) == 1
+
+
+def test_an_infeasible_budget_is_reported_before_a_run_and_mended_in_one_click(
+    open_page, page_text, press
+):
+    listed = {"policy.budget": 0.1, "policy.must_treat": ["District A", "District B"]}
+    app = open_page(PAGE, changes=QUICK | listed)
+    assert "The budget is infeasible" in page_text(app)
+    press(app, "Raise the budget")
+    assert widget(app, "number_input", "At most").value == 17
+    assert not app.error
+
+
+def test_a_cost_column_starts_at_the_usual_spending_and_needs_no_map(open_page, small_study, press):
+    settings, files = small_study
+    panel = pd.read_csv(io.BytesIO(files["panel.csv"])).assign(price=10)
+    files = {"panel.csv": panel.to_csv(index=False).encode()}
+    no_map = {"data.boundaries": None, "data.boundary_key": None}
+    app = open_page(PAGE, (settings, files), changes=QUICK | no_map)
+    widget(app, "selectbox", "Cost column").select("price").run()
+    assert widget(app, "number_input", "Spend").value == round(10 * panel["aid"].sum() / 60)
+    widget(app, "number_input", "Spend").set_value(25).run()
+    press(app, "Run the analysis")
+    assert table_with(app, "Decision").query("Decision == 'Treat'")["Cost"].tolist() == [10, 10]
+    widget(app, "selectbox", "Cost column").select(None).run()
+    assert not {"cost", "spending_cap"} & set(app.session_state["session"].get("policy"))
+
+
+def test_every_kind_of_own_rule_is_built_compared_and_mapped(open_page, page_text, press):
+    app = look_at(open_page(PAGE, make_hostile_study(), changes=QUICK, run=True), "rules")
+    for kind in ("top", "threshold", "random", "everyone", "no_one", "linear", "list"):
+        widget(app, "selectbox", "Treat").select(kind).run()
+        press(app, "Add this rule")
+    assert "nothing to add yet" in page_text(app)
+    widget(app, "multiselect", "Which").set_value(NAMES[:3])
+    widget(app, "text_input", "Name").input("**mine**")
+    press(app, "Add this rule")
+    press(app, "Compare the rules")
+    values = table_with(app, "No overlap").set_index("Name")
+    assert values["Treated"].loc[["Everyone", "No one", "**mine**"]].tolist() == [
+        "100%",
+        "0%",
+        "25%",
+    ]
+    assert len(table_with(app, "Verdict")) == 8 * 7 / 2
+    assert len(app.get("deck_gl_json_chart")) == 3
+    assert set(NAMES) <= set(table_with(app, "Decision")["District"])
+    markdown = " ".join(each.value for each in [*app.markdown, *app.caption, *app.warning])
+    assert not any(raw in markdown for raw in ("**x**", " <img", "'<img", "'**mine**'"))
+    app.button(key="remove:rules:0").click().run()
+    assert len(app.session_state["session"].get("decide.rules")) == 6
+
+
+def test_the_curve_the_classes_and_the_variants_run_and_outlive_other_edits(
+    open_page, page_text, press
+):
+    app = open_page(PAGE, make_hostile_study(), changes=QUICK, run=True)
+    press(app, "Draw the budget curve")
+    assert set(table_with(app, "Name")["Name"]) == {"Learned rule", "Random allocation"}
+    press(look_at(app, "classes"), "Compare the kinds")
+    assert "best of 3 kinds of rule is itself optimistic" in page_text(app)
+    widget(look_at(app, "robustness"), "multiselect", "What the rule").select(COVARIATE)
+    press(app, "Add this variant")
+    press(app, "Run the variants")
+    assert table_with(app, "Same decisions")["Name"].tolist() == ["This study", "Other covariates"]
+    assert "Budget" in table_with(look_at(app, "budget_curve"), "Name")
+
+
+@pytest.mark.parametrize("damaged", [False, True])
+def test_a_saved_policy_gives_a_list_without_a_run(open_page, page_text, damaged):
+    app = open_page(PAGE, changes=QUICK)
+    study = app.session_state["session"].analysis.study().with_changes({"policy.budget": 0.25})
+    content = SavedPolicy.from_result(study.run()).to_json().encode()
+    app.file_uploader[0].upload("policy.json", content[damaged:]).run()
+    expected = "'policy.json' is not a saved policy" if damaged else "gives aid to 3 of 12"
+    assert expected in page_text(app)
