@@ -27,14 +27,14 @@ INTERACTIONS = (0, -2, -10)
 LENGTHS = (50, 100, 300, 1000)
 FEW_CELLS = [
     {"units": [10], "periods": [100, 300], "interactions": [0, -10]},
-    {"units": [50], "periods": [500], "interactions": [-10]},
+    {"units": [50], "periods": [300], "interactions": [-10]},
 ]
 ORDER_TEST = {"kind": "order-test", "datasets": 200}
+TABLE = {**ORDER_TEST, "periods": PERIODS, "interactions": INTERACTIONS}
 
 PARTS = {
-    "order_test": [
-        {**ORDER_TEST, "units": [10, 50, 100], "periods": PERIODS, "interactions": INTERACTIONS}
-    ],
+    "order_test": [{**TABLE, "units": [10, 50]}],
+    "order_test_100_units": [{**TABLE, "units": [100]}],
     "variants": [
         {**ORDER_TEST, **cells, **variant}
         for variant in (
@@ -49,7 +49,7 @@ PARTS = {
     "evaluation": [
         {
             "kind": "evaluation",
-            "datasets": 500,
+            "datasets": 300,
             "units": [50],
             "periods": LENGTHS,
             "interactions": INTERACTIONS,

@@ -55,7 +55,7 @@ def show_experiments(session: Session) -> None:
     )
     answer = st.container()
     given = _ask_grid()
-    with answer, messages.guard(session):
+    with messages.guard(session):
         experiment = parse(Experiment, {"kind": kind, **given})
         folder = str(data_folder() / "simulations")
         simulation = jobs.compute(session, "Run the experiment", simulate, experiment, folder)
@@ -65,7 +65,8 @@ def show_experiments(session: Session) -> None:
                 "are kept, so a run that is cancelled or extended goes on where it was."
             )
         else:
-            _show_simulation(simulation)
+            with answer:
+                _show_simulation(simulation)
 
 
 def _duration(seconds: float) -> str:

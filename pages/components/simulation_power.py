@@ -28,9 +28,7 @@ def show_power(session: Session) -> None:
         show_text(
             "A change is detected when the 95% interval leaves out zero. The figures scale this "
             f"study's own standard error, so they assume that further {words.periods} are like "
-            "those at hand. They are about the change that the learned rule really brings. A "
-            "rule learned from a weak signal brings only part of what the best rule would, so "
-            "the best rule's change must be larger still."
+            "those at hand."
         )
     with choices:
         horizon = pick_horizon(session, result)
@@ -40,6 +38,7 @@ def show_power(session: Session) -> None:
     with answer:
         show_heading(sentences.power_heading(result, horizon, power))
         show_text(sentences.power_finding(result, horizon, power))
+        show_caption(sentences.LEARNING_LOSS)
         for caution in sentences.power_cautions(result):
             st.warning(escape_markdown(caution))
     with detail, messages.guard(session):
@@ -50,7 +49,8 @@ def show_power(session: Session) -> None:
         )
         table = power_table(result, change, power).query("horizon == @horizon")
         shown = table.assign(
-            detectable_share=100 * table["detectable_share"], power=(100 * table["power"]).round()
+            detectable_share=100 * table["detectable_share"],
+            power=(100 * table["power"]).round().astype(int),
         )
         names = {
             "periods": f"{capitalised(words.periods)} of data",
@@ -62,7 +62,6 @@ def show_power(session: Session) -> None:
             shown[list(names)].dropna(axis=1, how="all").rename(columns=names),
             "The detectable change for longer series",
         )
-        show_caption("The first row is this study. Four times the data halve the change.")
 
 
 def _ask_power() -> float:

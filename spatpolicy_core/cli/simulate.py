@@ -100,7 +100,7 @@ def power(
     lines = [sentences.power_finding(result, horizon, chance)]
     if change is not None:
         lines.append(sentences.periods_finding(result, horizon, change, chance))
-    for line in [*lines, *sentences.power_cautions(result)]:
+    for line in [*lines, sentences.LEARNING_LOSS, *sentences.power_cautions(result)]:
         print(printable(line))
     _print_table(table)
 

@@ -70,7 +70,8 @@ def order_test_figure(rows: pd.DataFrame, level: float) -> Figure:
     """``rows`` are those of a summary for one number of units."""
     figure = _against_periods(rows, "Data sets with an interaction found")
     for (interaction, line), colour in zip(rows.groupby("interaction", sort=False), cycle(SERIES)):
-        name = f"c = {number(line['interaction'].iloc[0])}" if interaction else "No interaction"
+        name = f"Interaction {number(line['interaction'].iloc[0])}"
+        name = name if interaction else "No interaction"
         _add_line(figure, line, "rejection_rate", name, colour)
     if not (published := rows.dropna(subset="published")).empty:
         figure.add_scatter(

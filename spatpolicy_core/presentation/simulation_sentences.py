@@ -15,6 +15,10 @@ if TYPE_CHECKING:
     from spatpolicy_core.result import Result
 
 ESTIMATOR_NAMES = {"hajek": "Hajek", "ipw": "standard IPW"}
+LEARNING_LOSS = (
+    "This is the change that the learned rule must bring. A rule learned from so weak a signal "
+    "brings only part of what the best rule would, so the best rule's change must be larger still."
+)
 
 
 def power_heading(result: Result, horizon: int, power: float) -> str:
