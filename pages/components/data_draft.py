@@ -31,6 +31,8 @@ _USES = {
     "neighbours": "List of neighbours",
     "unused": "Not used",
 }
+_LAYOUTS = {False: "A row for each unit and period", True: "Events or finer rows to add up"}
+_MAP_SETTINGS = "Names, coordinate system and neighbours of the map"
 _CHECKED_AT_ONCE = 50 * MEGABYTE
 
 
@@ -80,28 +82,39 @@ def show_uploader(label: str) -> None:
 def show_work(session: Session, work: Work) -> None:
     draft, form = work.draft, Form(session, work.draft)
     with st.container(horizontal=True, vertical_alignment="center"):
-        st.markdown(
-            f"'{escape_markdown(session.name)}' stays as it is until you use these data.",
-            width="stretch",
-        )
+        status = st.empty()
         st.button("Cancel", icon=":material/close:", on_click=_discard)
     st.subheader("Files")
     with st.container():
         _list_files(form)
     show_uploader("Add files")
-    if not draft.sections:
-        st.info("Add a table that has the treatment and the outcome, or the events behind them.")
-        return
+    state = _ask_and_check(form, work) if draft.sections else _ask_for_a_table(session, work)
+    unchanged = f"'{escape_markdown(session.name)}' stays as it is until you use them."
+    status.markdown(f"{state} {unchanged}", width="stretch")
 
+
+def _ask_for_a_table(session: Session, work: Work) -> str:
+    st.info("Add a table that has the treatment and the outcome, or the events behind them.")
+    if work.study is None and work.draft.files and session.get("data"):
+
+        def add_to_open_study() -> None:
+            edit_open_data(session)
+            st.session_state[_STATE].draft.add(work.draft.files)
+
+        st.button("Add these files to the open study instead", on_click=add_to_open_study)
+    return "These data have no table yet."
+
+
+def _ask_and_check(form: Form, work: Work) -> str:
+    """Returns how far the data have come, in Markdown."""
+    draft = work.draft
     st.subheader("Columns")
     with st.container():
         if len(draft.sections) == 1:
             st.radio(
                 "The table has",
                 [False, True],
-                format_func=lambda built: (
-                    "Events or finer rows to add up" if built else "A row for each unit and period"
-                ),
+                format_func=_LAYOUTS.__getitem__,
                 horizontal=True,
                 **form.tie("built", draft.is_built, draft.set_built),
             )
@@ -110,11 +123,14 @@ def show_work(session: Session, work: Work) -> None:
         ask_repairs(form)
     with st.container():
         if draft.get("data.boundaries"):
-            st.subheader("Boundaries")
-            ask_boundaries(form)
-    st.subheader("Check")
+            with st.expander(_MAP_SETTINGS):
+                ask_boundaries(form)
+    st.subheader("Check", anchor="check")
     with st.container(key="data-check"):
-        _check(form, work)
+        is_ready = _check(form, work)
+    if is_ready:
+        return "These data load. Confirm the columns, then [use them](#check)."
+    return "These data need [a choice from you](#check)."
 
 
 def _list_files(form: Form) -> None:
@@ -144,29 +160,32 @@ def _list_files(form: Form) -> None:
             )
 
 
-def _check(form: Form, work: Work) -> None:
+def _check(form: Form, work: Work) -> bool:
     draft = work.draft
     if form.missing:
         st.info(escape_markdown(f"Still to choose: {listed(list(dict.fromkeys(form.missing)))}."))
-        return
+        return False
     if sum(map(len, draft.files.values())) > _CHECKED_AT_ONCE:  # too slow to do on every change
         if st.button("Check these data"):
             work.checked = draft.finished()
         if work.checked != draft.finished():
-            return
+            return False
     try:
         with st.spinner("Checking the data"):
             dataset = draft.load()
     except UnmatchedError as error:
         ask_matches(form, error)
-        return
+        return False
     except SpatpolicyError as error:
         form.show_refusal(error)
-        return
+        if "boundary_" in str(error):
+            st.caption(f"That setting is above, under '{_MAP_SETTINGS}'.")
+        return False
     summary = f"{describe_data(dataset)} {describe_neighbours(dataset)}"
     st.success(escape_markdown(summary), icon=":material/check:")
     show_repairs(dataset.notes, expanded=True)
     messages.action(form.session, "Use these data", _adopt, form.session, work, type="primary")
+    return True
 
 
 def _adopt(session: Session, work: Work) -> None:

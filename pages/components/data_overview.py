@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import streamlit as st
 
 from pages.components import messages
-from pages.components.charts import show_chart
+from pages.components.charts import show_caption, show_chart, show_text
 from pages.components.session import Session
 from pages.components.unit_map import show_map
 from spatpolicy_core.inputs.panel import Dataset, Note
@@ -33,7 +33,8 @@ def show_next_step(session: Session, dataset: Dataset) -> None:
         )
         if session.get("policy.goal"):
             st.caption(
-                "A first model uses recent history alone. Add whatever else drove the choice of where to act."
+                "The first model uses recent history alone. "
+                "Add whatever else decided who was treated."
             )
             with st.container(horizontal=True):
                 st.page_link(
@@ -57,7 +58,7 @@ def show_repairs(notes: Sequence[Note], *, expanded: bool = False) -> None:
 def show_dataset(dataset: Dataset) -> None:
     words = Words.of(dataset.panel)
     st.subheader("Where")
-    st.markdown(escape_markdown(data_figures.describe_neighbours(dataset)))
+    show_text(data_figures.describe_neighbours(dataset))
     if outlines := outlines_of(dataset):
         linked = st.toggle("Draw the links between neighbours", value=True)
         treated, outcome = data_figures.data_shadings(dataset)
@@ -77,7 +78,7 @@ def show_dataset(dataset: Dataset) -> None:
 
     st.subheader("Who was treated when")
     grid, caption = data_figures.treatment_grid(dataset.panel)
-    st.caption(escape_markdown(caption))
+    show_caption(caption)
     show_chart(grid, "The treatment of each unit in each period")
     st.dataframe(
         data_figures.unit_table(dataset),

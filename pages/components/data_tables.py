@@ -11,6 +11,7 @@ from pages.components.data_conditions import ask_treated
 from pages.components.data_form import Form, setting_help
 from spatpolicy_core.errors import SpatpolicyError
 from spatpolicy_core.inputs.draft import Sheet
+from spatpolicy_core.inputs.draft_guesses import reshaping_offer
 from spatpolicy_core.inputs.geography.text import SCRIPTS
 from spatpolicy_core.presentation.text import counted
 
@@ -38,7 +39,7 @@ _READING_CHOICES = {
 def ask_panel(form: Form) -> None:
     if (sheet := ask_table(form, "data")) is None:
         return
-    st.caption("These are guesses. Check each one.")
+    st.caption("Check each column: at first they are only guessed.")
     left, middle, _ = st.columns(3)
     with left:
         form.column(
@@ -95,8 +96,12 @@ def ask_table(form: Form, section: str) -> Sheet | None:
             form.missing.append(f"how to read '{draft.file_of(section)}'")
     label = "How the file is read"
     if sheet:
+        if offer := reshaping_offer(sheet.table):
+            st.info("This table seems to have a column for each period.")
+            form.show_remedies(offer)
         rows, columns = sheet.table.frame.shape
-        label = f"{counted(rows, 'row')} and {counted(columns, 'column')}: see them, or change how they are read"
+        size = f"{counted(rows, 'row')} and {counted(columns, 'column')}"
+        label = f"{size}: see them, or change how they are read"
     with st.expander(label, key=f"draft:reading:{section}"):
         if sheet:
             preview = sheet.table.frame.head(_PREVIEW_ROWS).astype("string")

@@ -165,7 +165,8 @@ def treatment_grid(panel: Panel) -> tuple[Figure, str]:
     figure.update_yaxes(type="category", autorange="reversed", showgrid=False, dtick=1)
     if len(names) > _MOST_NAMED_ROWS:
         groups = pd.Series(np.array(panel.groups or [""] * len(order))[order[::down]])
-        firsts = groups.drop_duplicates() if groups.nunique() <= _MOST_NAMED_ROWS else groups[:0]
+        has_room = groups.map(groups.value_counts()) >= len(names) / _MOST_NAMED_ROWS
+        firsts = groups[has_room].drop_duplicates()
         figure.update_yaxes(
             tickvals=[names[row] for row in firsts.index],
             ticktext=list(map(escape_plotly, firsts)),

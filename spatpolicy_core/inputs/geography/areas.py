@@ -56,7 +56,7 @@ def unit_areas(
     """One shape for each entry of ``names``, made of the features whose key it lists."""
     rows_of = keys.groupby(keys).indices
     members = {unit: np.concatenate([rows_of[key] for key in each]) for unit, each in names.items()}
-    used = np.isin(keys, [key for each in names.values() for key in each])
+    used = keys.isin([key for each in names.values() for key in each])
     valid, broken = repair(np.where(used, shapes, shapely.Polygon()))
     areas = np.array(
         [
