@@ -15,7 +15,6 @@ MAX_SHEET_CELLS = 30_000_000
 MAX_PERIODS = 40_000
 MAX_UNITS = 500_000
 MAX_GRID = 20_000_000
-MAX_CATEGORIES = 500
 
 
 def check_file_size(name: str, size: int) -> None:

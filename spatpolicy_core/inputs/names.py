@@ -18,6 +18,8 @@ _PLAIN_LETTERS = str.maketrans(
 _OPTIONAL = re.compile(r"[\u0300-\u036f\u05b0-\u05bc\u064b-\u0655\u0640\s_]")
 _GAP_IN_NUMBER = re.compile(r"(?<=\d)[\s_]+(?=\d)")
 _INVISIBLE = re.compile(r"[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff]")
+_LEAST_LIKENESS = 70
+_MOST_NAMES_TO_COMPARE = 2000
 
 
 def tidy(text: str) -> str:
@@ -55,3 +57,26 @@ def find_column(name: str, columns: Iterable[str], where: str = "") -> str:
     if found is None:
         raise DataError(f"There is no column '{name}'{where}. {suggest(name, names)}")
     return found
+
+
+def likely_pairs(names: list[str], candidates: list[str], one_each: bool) -> dict[str, str]:
+    """Near names, to be offered to the user and never applied unasked."""
+    from rapidfuzz import fuzz, process, utils
+
+    likeness = process.cdist(
+        names[:_MOST_NAMES_TO_COMPARE],
+        candidates[:_MOST_NAMES_TO_COMPARE],
+        scorer=fuzz.WRatio,
+        processor=utils.default_process,
+    )
+    pairs: dict[str, str] = {}
+    while likeness.size and likeness.max() >= _LEAST_LIKENESS and len(pairs) < 20:
+        row, column = divmod(int(likeness.argmax()), likeness.shape[1])
+        name, candidate = names[row], candidates[column]
+        # Codes that differ by a digit are other places, unless only leading zeros were lost.
+        if not fold(name).isdigit() or name.lstrip("0") == candidate.lstrip("0"):
+            pairs[name] = candidate
+        likeness[row] = 0
+        if one_each and name in pairs:
+            likeness[:, column] = 0
+    return dict(sorted(pairs.items()))

@@ -9,7 +9,6 @@ from typing import Literal
 import numpy as np
 
 from spatpolicy_core.errors import DataError
-from spatpolicy_core.inputs import limits
 from spatpolicy_core.inputs.names import fold
 from spatpolicy_core.inputs.summaries import agreed
 from spatpolicy_core.inputs.table import Table
@@ -20,6 +19,7 @@ from spatpolicy_core.inputs.values.numbers import read_numbers
 
 Kind = Literal["yes/no", "number", "date", "text"]
 
+_MOST_VALUES = 500
 _SAMPLE_ROWS = 5_000
 _LARGEST_TABLE_TO_SEARCH = 2_000_000
 # Words that suggest each role, the strongest first.
@@ -35,9 +35,9 @@ _HINTS = {
 
 
 def distinct_values(table: Table, column: str) -> list[str]:
-    """The commonest values first, up to the limit on categories."""
+    """The commonest values first, and no more than a list can show."""
     cells = read_cells(table.frame[table.find(column)])
-    commonest = np.argsort(-np.bincount(cells.codes), kind="stable")[: limits.MAX_CATEGORIES]
+    commonest = np.argsort(-np.bincount(cells.codes), kind="stable")[:_MOST_VALUES]
     return list(dict.fromkeys(filter(None, cells.texts.take(commonest).to_pylist())))
 
 

@@ -33,6 +33,11 @@ class Table:
     def columns(self) -> list[str]:
         return list(self.frame.columns)
 
+    @property
+    def subject(self) -> str:
+        """The title, to start a sentence."""
+        return self.title[0].upper() + self.title[1:]
+
     def find(self, name: str) -> str:
         return find_column(name, self.columns, f" in {self.title}")
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spatpolicy_core.arrays import Flags, Indices
-from spatpolicy_core.errors import first_few, suggest
+from spatpolicy_core.errors import Remedy, first_few, suggest
 from spatpolicy_core.inputs import limits
 from spatpolicy_core.inputs.names import fold
 from spatpolicy_core.inputs.table import Table, count
@@ -26,7 +26,7 @@ class Units:
 
     @classmethod
     def of(cls, labels: Sequence[str], codes: Indices) -> Units:
-        used = np.flatnonzero(np.bincount(codes, minlength=len(labels)))
+        used = np.flatnonzero(np.bincount(codes, minlength=len(labels))).tolist()
         names = sorted({labels[code] for code in used})
         position = {name: number for number, name in enumerate(names)}
         return cls(names, np.array([position.get(label, -1) for label in labels], int)[codes])
@@ -86,6 +86,18 @@ def _run_side_by_side(units: Units, rarer: int, commoner: int, times: Indices) -
     return len(np.intersect1d(own, other)) > len(other) / 2
 
 
+def renaming_remedies(pairs: dict[str, str], data: DataSettings) -> list[Remedy]:
+    """One remedy if its label can show every pair, since each must be seen to be confirmed."""
+    batches = [pairs] if 0 < len(pairs) <= 4 else [{old: new} for old, new in pairs.items()][:8]
+    remedies = []
+    for batch in batches:
+        shown = first_few(f"{old}' as '{new}" for old, new in batch.items())
+        # An earlier rename may have made the name that is now renamed.
+        earlier = {old: batch.get(new, new) for old, new in data.rename_units.items()}
+        remedies.append(Remedy(f"Read {shown}", {"data.rename_units": earlier | batch}))
+    return remedies
+
+
 class UnitChanges:
     """Applies ``rename_units`` and ``drop_units``, and remembers the entries that did nothing."""
 
@@ -107,7 +119,8 @@ class UnitChanges:
             pairs = (f"{old}' to '{new}" for old, new in sorted(renames.items()))
             table.note("repair", f"Renamed in {table.title}: {first_few(pairs, 10)}.")
         renamed = Units.of([renames.get(name, name) for name in units.names], units.codes)
-        dropped, names = np.zeros(len(units.codes), bool), set()
+        dropped = np.zeros(len(units.codes), bool)
+        names: set[str] = set()
         for each in (units, renamed):
             found = self._find(self._data.drop_units, each).values()
             dropped |= each.rows_of(found)

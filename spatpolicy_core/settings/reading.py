@@ -29,7 +29,7 @@ class ReadingSettings(Section):
     sheet: Text | None = None
     encoding: str | None = None
     separator: str | None = None
-    header_row: int | None = Field(None, ge=1, le=1000)
+    header_row: int | None = Field(default=None, ge=1, le=1000)
     decimal: Literal[".", ","] | None = None
     date_format: DateFormat | None = None
     year: str | None = None
@@ -63,8 +63,8 @@ class ReadingSettings(Section):
 class Condition(Section):
     """A test of a value. Every part that is given must hold."""
 
-    one_of: Texts | None = Field(None, min_length=1)
-    none_of: Texts | None = Field(None, min_length=1)
+    one_of: Texts | None = Field(default=None, min_length=1)
+    none_of: Texts | None = Field(default=None, min_length=1)
     above: float | None = None
     at_least: float | None = None
     below: float | None = None

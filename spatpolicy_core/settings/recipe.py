@@ -85,7 +85,7 @@ class Source(ReadingSettings):
 class Recipe(Section):
     start: Moment | None = None
     length: NamedLength | int = "week"
-    periods: int | None = Field(None, ge=1)
+    periods: int | None = Field(default=None, ge=1)
     boundary_columns: dict[str, str] = Field(default_factory=dict)
     sources: tuple[Source, ...] = Field(min_length=1)
 

@@ -139,6 +139,12 @@ def test_the_coming_period_passes_through_a_recipe():
     assert_same(load({"series": csv(frame)}, build={"sources": [SERIES]}), frame)
 
 
+def test_a_series_coarser_than_the_periods_is_not_spread_thin():
+    months = pd.date_range("2024-01-01", periods=6, freq="MS")
+    frame = clean_frame().assign(week=np.tile(months, 3))
+    assert_same(remedied({"series": csv(frame)}, "Use its own", build={"sources": [SERIES]}), frame)
+
+
 def test_one_wide_table_for_each_variable():
     frame = clean_frame().drop(columns="budget")
     names = ("aid", "attacks")

@@ -30,7 +30,7 @@ def read(cells, sep=",", **columns):
         (["−3", "+4", "5-", "'6"], [-3, 4, -5, 6]),
         (["1e3", "2.5E-1", ".5", "5."], [1000, 0.25, 0.5, 5]),
         (["1,5E+03", "2"], [1500, 2]),
-        (["١٢", "٣٫٥", "１２"], [12, 3.5, 12]),
+        (["١٢", "٣٫٥", "１．５"], [12, 3.5, 1.5]),
         (["0,125", "1,234"], [0.125, 1.234]),
         (["Yes", "no", "TRUE", "n", "1"], [1, 0, 1, 0, 1]),
     ],
@@ -71,12 +71,17 @@ def test_a_true_doubt_names_the_setting(cell, sep):
     assert remedied(content, f"Read '{cell}' as a decimal").panel.columns["x"][0, 0] == 1.234
 
 
-@pytest.mark.parametrize(
-    "cells", [["1.5", "2.5", "3,5"], ["$1", "$2", "€3"], ["1", "2", "<5"], ["1.5", "2", "inf"]]
-)
+@pytest.mark.parametrize("cells", [["1.5", "2.5", "3,5"], ["$1", "$2", "€3"], ["1", "2", "<5"]])
 def test_a_stray_value_is_refused_in_the_outcome_and_flagged_elsewhere(cells):
     assert f"'{cells[2]}' in row 4" in str(refusal(table(cells), outcome="x"))
     assert "read as categories" in notes(load(table(cells)))
+
+
+def test_infinity_is_refused_in_the_outcome_and_blank_elsewhere():
+    content = table(["1.5", "2", "-Inf"])
+    assert "'-Inf' in row 4" in str(refusal(content, outcome="x"))
+    np.testing.assert_equal(load(content).panel.columns["x"][:, 0], [1.5, 2, np.nan])
+    assert "read as blank" in notes(load(content))
 
 
 def test_codes_and_categories_stay_text():

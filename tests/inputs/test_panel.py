@@ -85,6 +85,12 @@ def test_each_remedy_for_a_gap(frame):
     assert_same(remedied(frame, "Shorten"), FRAME[FRAME["week"] >= "2024-01-15"])
 
 
+def test_a_gap_made_by_a_misspelt_unit_offers_the_right_name():
+    frame = changed(7, "district", "Brich")
+    assert "Is 'Brich' the same as 'Birch'?" in str(refusal(frame))
+    assert_same(remedied(frame, "Read 'Brich' as 'Birch'"), FRAME)
+
+
 def test_added_rows_keep_what_never_changes_and_invent_nothing_else():
     frame = FRAME.assign(people=500, zone="north").drop(index=7)
     columns = load(frame, missing_periods="zero").panel.columns

@@ -147,6 +147,10 @@ def test_frames_of_any_column_type_agree_and_are_not_changed():
     pd.testing.assert_frame_equal(frame, before)
 
 
+def test_a_column_with_a_list_in_it_is_left_out():
+    assert "text: 'tags'" in notes(load(clean_frame().assign(tags=["a"] * 17 + [["b"]])))
+
+
 def test_columns_named_type_or_geometry_are_harmless():
     import geopandas
 

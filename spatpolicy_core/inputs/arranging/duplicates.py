@@ -81,7 +81,7 @@ def _refusal(
         remedies.insert(0, Remedy("Keep one of each copy", {"data.duplicates": "drop_copies"}))
     choices = "'drop_copies', 'sum' or 'mean'" if are_copies else "'sum' or 'mean'"
     return DataError(
-        f"{table.title} has duplicate rows for {grid.name_cells(rows > 1)}. The first are rows "
+        f"{table.subject} has duplicate rows for {grid.name_cells(rows > 1)}. The first are rows "
         f"{first[0]} and {first[1]}, and their values {'agree' if are_copies else 'differ'}. "
         f"Keep one row for each unit and period, or set 'data.duplicates' to {choices}.",
         remedies,

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from spatpolicy_core.arrays import Flags
+from spatpolicy_core.arrays import Flags, Indices
 from spatpolicy_core.errors import DataError, Remedy, first_few
 from spatpolicy_core.inputs.arranging.duplicates import Columns
 from spatpolicy_core.inputs.arranging.grid import Grid
+from spatpolicy_core.inputs.names import likely_pairs
 from spatpolicy_core.inputs.summaries import agreed
 from spatpolicy_core.inputs.table import Table, count
+from spatpolicy_core.inputs.units import renaming_remedies
 from spatpolicy_core.settings.data import DataSettings
 
 _SHORTEST_WINDOW = 3
@@ -26,7 +28,7 @@ def mend_gaps(
     """Fill ``columns`` in place, and return which units stay."""
     missing = ~present
     blanks = {name: np.isnan(columns[name]) & present for name in roles}
-    problems = [("missing_periods", missing, f"{table.title} has no row for")]
+    problems = [("missing_periods", missing, f"{table.subject} has no row for")]
     problems += [
         ("blanks", blank, f"Column '{name}' of {table.title} is blank for")
         for name, blank in blanks.items()
@@ -51,7 +53,14 @@ def mend_gaps(
     if refused:
         key, cells, problem = refused[0]
         unusable = np.any([cells & kept for _, cells, _ in refused], axis=0)
-        raise _refusal(grid, key, cells & kept, problem, unusable, kept)
+        error = _refusal(grid, key, cells & kept, problem, unusable, kept)
+        if key == "missing_periods" and (pairs := _misspelt_units(grid, present)):
+            alike = first_few(f"{old}' the same as '{new}" for old, new in pairs.items())
+            raise DataError(
+                f"{error} Is {alike}? If so, mend the name or use 'data.rename_units'.",
+                [*renaming_remedies(pairs, data), *error.remedies],
+            )
+        raise error
 
     for name, blank in blanks.items():
         columns[name][blank | missing] = 0
@@ -64,6 +73,16 @@ def mend_gaps(
     if (missing & kept).any():
         _add_rows(table, grid, columns, missing & kept, roles)
     return kept
+
+
+def _misspelt_units(grid: Grid, present: Flags) -> dict[str, str]:
+    """Units with few rows, just where a unit with a near name has none."""
+    rows = present.sum(axis=0)
+    names = np.array(grid.units, object)
+    rare = rows <= grid.periods / 2
+    pairs = likely_pairs(list(names[rare]), list(names[~rare & (rows < grid.periods)]), False)
+    rows_of = dict(zip(grid.units, present.T, strict=True))
+    return {old: new for old, new in pairs.items() if not (rows_of[old] & rows_of[new]).any()}
 
 
 def _add_rows(
@@ -98,7 +117,7 @@ def _refusal(
         )
         remedies.append(Remedy(f"Drop {label}", {f"data.{key}": "drop_unit"}))
         advice += f" or to 'drop_unit' to drop {label}"
-    if window := _longest_whole_window(grid, unusable.any(axis=1)):
+    if window := _longest_whole_window(grid, np.flatnonzero(unusable.any(axis=1))):
         first, last = window
         changes = {"data.first_period": first, "data.last_period": last}
         remedies.append(Remedy(f"Shorten the window: {first} to {last}", changes))
@@ -106,8 +125,8 @@ def _refusal(
     return DataError(f"{problem} {grid.name_cells(cells)}. {advice}.", remedies)
 
 
-def _longest_whole_window(grid: Grid, broken: Flags) -> tuple[int | str, int | str] | None:
-    breaks = np.concatenate([[-1], np.flatnonzero(broken), [len(broken)]])
+def _longest_whole_window(grid: Grid, broken: Indices) -> tuple[int | str, int | str] | None:
+    breaks = np.concatenate([[-1], broken, [grid.periods]])
     longest = int(np.diff(breaks).argmax())
     first, last = breaks[longest] + 1, breaks[longest + 1] - 1
     if last - first + 1 < _SHORTEST_WINDOW:

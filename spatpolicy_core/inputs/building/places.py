@@ -54,7 +54,8 @@ class Places:
             roster, origin = self._all_names(named), "the other sources"
         for rows in sources:
             if rows.source.unit is None:
-                place_points(rows, self.table.frame["geometry"].to_numpy(), self._shape_units([]))
+                shapes, is_whole = self.table.frame["geometry"], not self.table.dropped_units
+                place_points(rows, shapes.to_numpy(), self._shape_units([]), is_whole)
             elif rows in named:
                 match_to_roster(rows, roster, origin, self._data)
         self._changes.warn_of_unused(self.table)

@@ -17,7 +17,7 @@ from spatpolicy_core.inputs.values.numbers import require_numbers
 _OUTSIDE = -1
 
 
-def place_points(rows: Rows, shapes: NDArray[Any], units: Units) -> None:
+def place_points(rows: Rows, shapes: NDArray[Any], units: Units, is_whole: bool) -> None:
     """Give each row the unit whose shape holds it. ``units`` has one row for each shape."""
     source, table = rows.source, rows.table
     x, y = (
@@ -50,7 +50,7 @@ def place_points(rows: Rows, shapes: NDArray[Any], units: Units) -> None:
                 )
             ],
         )
-    rows.leave_out(outside, "outside the map")
+    rows.leave_out(outside, "outside the map" + ("" if is_whole else " or in a dropped unit"))
     if if_swapped:
         table.note(
             "warning",

@@ -6,15 +6,12 @@ from collections.abc import Sequence
 
 from spatpolicy_core.errors import DataError, Remedy, first_few
 from spatpolicy_core.inputs.building.rows import Rows
-from spatpolicy_core.inputs.names import fold
+from spatpolicy_core.inputs.names import likely_pairs
 from spatpolicy_core.inputs.table import count
-from spatpolicy_core.inputs.units import Roll, Units
+from spatpolicy_core.inputs.units import Roll, Units, renaming_remedies
 from spatpolicy_core.inputs.values.columns import note_spellings
 from spatpolicy_core.settings.data import DataSettings
 from spatpolicy_core.settings.recipe import Source
-
-_LEAST_LIKENESS = 70
-_MOST_NAMES_TO_COMPARE = 2000
 
 
 def lists_every_unit(source: Source) -> bool:
@@ -26,7 +23,7 @@ def lists_every_unit(source: Source) -> bool:
 
 
 def match_to_roster(rows: Rows, roster: Sequence[str], origin: str, data: DataSettings) -> None:
-    """Spell the source's units as the roster does. Near names are offered, never applied."""
+    """Spell the source's units as the roster does."""
     roll = Roll(roster)
     matches = {name: roll.find(name) for name in rows.units.names}
     if changes := {name: match for name, match in matches.items() if match not in (None, name)}:
@@ -39,27 +36,12 @@ def match_to_roster(rows: Rows, roster: Sequence[str], origin: str, data: DataSe
         rows.leave_out(rows.units.rows_of(strangers), f"for units not in {origin}", expected=True)
         return
 
-    pairs = _likely_pairs(strangers, absent or list(roster), one_each=bool(absent))
+    pairs = likely_pairs(strangers, absent or list(roster), one_each=bool(absent))
     sides = [(strangers, rows.table.title, origin), (absent, origin, rows.table.title)]
     text = " ".join(
         f"Only {here} has {first_few(names)}, not {there}." for names, here, there in sides if names
     )
-    remedies = []
-    if pairs:
-        shown = first_few((f"{old}' as '{new}" for old, new in pairs.items()), 4)
-        # An earlier rename may have produced the name that is now renamed.
-        renames = {old: pairs.get(new, new) for old, new in data.rename_units.items()} | pairs
-        remedies += (
-            [Remedy(f"Read {shown}", {"data.rename_units": renames})]
-            if len(pairs) <= 4
-            else [
-                Remedy(
-                    f"Read '{old}' as '{new}'",
-                    {"data.rename_units": data.rename_units | {old: new}},
-                )
-                for old, new in list(pairs.items())[:8]
-            ]
-        )
+    remedies = renaming_remedies(pairs, data)
     unmatched = strangers + absent
     if len(absent) < len(roster):
         label = (
@@ -71,25 +53,3 @@ def match_to_roster(rows: Rows, roster: Sequence[str], origin: str, data: DataSe
         "them out with 'data.drop_units'.",
         remedies,
     )
-
-
-def _likely_pairs(names: list[str], candidates: list[str], one_each: bool) -> dict[str, str]:
-    from rapidfuzz import fuzz, process, utils
-
-    likeness = process.cdist(
-        names[:_MOST_NAMES_TO_COMPARE],
-        candidates[:_MOST_NAMES_TO_COMPARE],
-        scorer=fuzz.WRatio,
-        processor=utils.default_process,
-    )
-    pairs: dict[str, str] = {}
-    while likeness.size and likeness.max() >= _LEAST_LIKENESS and len(pairs) < 20:
-        row, column = divmod(int(likeness.argmax()), likeness.shape[1])
-        name, candidate = names[row], candidates[column]
-        # Codes that differ by a digit are other places, unless only leading zeros were lost.
-        if not fold(name).isdigit() or name.lstrip("0") == candidate.lstrip("0"):
-            pairs[name] = candidate
-        likeness[row] = 0
-        if one_each and name in pairs:
-            likeness[:, column] = 0
-    return dict(sorted(pairs.items()))

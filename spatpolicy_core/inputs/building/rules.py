@@ -128,7 +128,7 @@ class Summariser:
         times = self.rows.times
         days = self._count_days(np.ones(len(self.cells), bool))
         own = Calendar.infer(np.unique(times.values), times.dated)
-        due = own.starts(np.arange(-400, min(own.positions(times.values.max()), 10**6) + 400))
+        due = own.starts(np.arange(-400, min(int(own.positions(times.values.max())), 10**6) + 400))
         positions = self.grid.calendar.positions(due)
         inside = positions[(positions >= 0) & (positions < self.grid.periods)]
         expected = np.bincount(inside, minlength=self.grid.periods).repeat(len(self.grid.units))

@@ -90,10 +90,22 @@ def _span(rows: Rows, calendar: Calendar, recipe: Recipe) -> tuple[int, int]:
     if rows.source.kind == "events":
         return int(times[0]), int(times[-1])
     own = Calendar.infer(times, rows.times.dated)
+    if len(times) > 1 and _length(own) > 1.15 * _length(calendar):
+        length = own.word if own.word != "period" else round(_length(own))
+        raise DataError(
+            f"The dates of {rows.table.title} are further apart than the panel's {calendar.word}s, "
+            "so most would be blank. Lengthen 'data.build.length', or set its kind to 'events'.",
+            [Remedy("Use its own periods", {"data.build.length": length})],
+        )
     if own.tick == "month":  # a month's row speaks for all of it, whichever day it bears
         own = replace(own, day_of_month=1)
     first, last = own.positions(times[[0, -1]])
     return int(own.starts(first)), int(own.starts(last + 1)) - 1
+
+
+def _length(calendar: Calendar) -> float:
+    """Of an average period, in days or in period numbers."""
+    return float(np.diff(calendar.starts([0, 48]))[0]) / 48
 
 
 def _starting(calendar: Calendar, first: int, exactly: bool) -> Calendar:

@@ -50,6 +50,8 @@ _ALPHABETS = {
     "cp850": _WESTERN,
 }
 _SIGNS = "€£¥°ºª²–—’‘“”…«»\xa0"
+_COMMON_KOREAN = "시도군구동면읍리주남북서강경광산성천전양부대수원안청영인정이기가사지역일자의"
+_COMMON_CHINESE = re.compile(rb"(?:[\x00-\x7f]|[\xa1\xa3\xb0-\xd7][\xa1-\xfe])*+")
 _SAMPLE = 2_000_000
 _FOREIGN_CELL = re.compile(rb'[^,;\t\r\n"]*[\x80-\xff][^,;\t\r\n"]*')
 
@@ -131,7 +133,13 @@ def _likely_code_pages(foreign: bytes) -> list[str]:
 
     others = [encoding for encoding in _SCRIPTS if encoding not in _ALPHABETS]
     matches = from_bytes(foreign, cp_isolation=others, preemptive_behaviour=False)
-    return [match.encoding for match in matches if match.encoding in _SCRIPTS]
+    found = [match.encoding for match in matches if match.encoding in _SCRIPTS]
+    # Nearly any pair of bytes is a Korean syllable, but real Korean leans on a few of them.
+    syllables = re.findall("[가-힣]", foreign.decode("cp949", "replace"))
+    if sum(syllable in _COMMON_KOREAN for syllable in syllables) >= len(syllables) / 4 > 0:
+        return found
+    found.sort(key="cp949".__eq__)
+    return ["gb18030", *found] if _COMMON_CHINESE.fullmatch(foreign) else found
 
 
 def _latin_fit(foreign: bytes, encoding: str) -> float:

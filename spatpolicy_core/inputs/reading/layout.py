@@ -75,7 +75,7 @@ def from_frame(frame: pd.DataFrame, table: Table, first_row: int = 1) -> Table:
     frame = pd.DataFrame(frame)  # a subclass may give a column's name a meaning of its own
     levels = [name for name in frame.index.names if name is not None and name not in frame]
     frame = frame.reset_index(levels) if levels else frame
-    limits.check_table_size(table.title, *frame.shape)
+    limits.check_table_size(table.subject, *frame.shape)
     frame = frame.set_axis(pd.RangeIndex(first_row, first_row + len(frame)))
     plain = [_holds_plain_values(column) for _, column in frame.items()]
     if not all(plain):
@@ -91,9 +91,10 @@ def from_frame(frame: pd.DataFrame, table: Table, first_row: int = 1) -> Table:
 def _holds_plain_values(column: pd.Series) -> bool:
     if column.dtype != object:
         return column.dtype.name != "geometry" and column.dtype.kind != "c"
-    return pd.api.types.infer_dtype(column) != "bytes" and all(
-        pd.api.types.is_scalar(value) for value in column.iloc[:100].dropna()
-    )
+    kind = pd.api.types.infer_dtype(column)
+    if kind.startswith(("mixed", "unknown")):
+        return all(map(pd.api.types.is_scalar, column))
+    return bool(kind != "bytes")
 
 
 def tidy_table(table: Table, header: Sequence[Any]) -> Table:
@@ -103,7 +104,9 @@ def tidy_table(table: Table, header: Sequence[Any]) -> Table:
     if names:
         table = _without_footer(_without_blank_rows(table))
     if table.frame.empty:
-        raise EmptyTable(f"{table.title} has no rows of data. Choose a file that holds the table.")
+        raise EmptyTable(
+            f"{table.subject} has no rows of data. Choose a file that holds the table."
+        )
     table = _without_repeated_headers(table, names)
     kept: dict[int, str] = {}
     for position, name in enumerate(names):
@@ -118,6 +121,8 @@ def tidy_table(table: Table, header: Sequence[Any]) -> Table:
 def _blank(column: pd.Series) -> Flags:
     if column.dtype.kind in "fiubM":
         return np.asarray(column.isna())
+    if isinstance(column.dtype, pd.StringDtype):
+        return np.asarray(column.fillna("").str.strip() == "", bool)
     return read_cells(column).blank
 
 

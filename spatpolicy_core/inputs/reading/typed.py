@@ -46,23 +46,27 @@ def read_stata(content: bytes, table: Table) -> Table:
     with pd.read_stata(io.BytesIO(content), iterator=True, convert_categoricals=False) as reader:
         frame = reader.read()
         has_labels = bool(reader.value_labels())
-    if has_labels:
-        for name in frame.select_dtypes("number"):
-            frame[name] = _labelled(content, frame[name], table)
+    numbers = frame.select_dtypes("number").items() if has_labels else ()
+    coded = [name for name, codes in numbers if not codes.dropna().isin((0, 1)).all()]
+    for name, labels in _read_labels(content, coded).items():
+        if labels.dtype == "category":
+            frame[name] = _labelled(frame[name], labels, table)
     return from_frame(frame, table)
 
 
-def _labelled(content: bytes, codes: pd.Series, table: Table) -> pd.Series:
-    """Labels in place of codes, unless the codes are 0 and 1 or only some have a label."""
-    present = codes.dropna()
-    if present.isin((0, 1)).all() or (present % 1 != 0).any():
-        return codes
+def _read_labels(content: bytes, names: list[str]) -> dict[str, pd.Series]:
+    """pandas refuses a column in which two codes share a label. Such a column keeps its codes."""
     try:
-        labels = pd.read_stata(io.BytesIO(content), columns=[codes.name])[codes.name]
-    except ValueError:  # two codes share a label
-        return codes
-    if labels.dtype != "category":
-        return codes
+        return dict(pd.read_stata(io.BytesIO(content), columns=names).items()) if names else {}
+    except ValueError:
+        half = len(names) // 2
+        if not half:
+            return {}
+        return _read_labels(content, names[:half]) | _read_labels(content, names[half:])
+
+
+def _labelled(codes: pd.Series, labels: pd.Series, table: Table) -> pd.Series:
+    """Labels in place of codes, unless only some codes have one."""
     named = [level for level in labels.cat.categories if isinstance(level, str)]
     if len(named) < len(labels.cat.categories):
         if named:

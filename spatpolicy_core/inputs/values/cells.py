@@ -58,7 +58,8 @@ def read_cells(column: pd.Series) -> Cells:
         texts = _flat(pa.array(levels, pa.large_string()))
     else:
         values = levels.to_numpy() if levels.dtype == np.float32 else levels.to_numpy(object)
-        texts = pa.array([as_text(value) for value in values], pa.large_string())
+        encoded = [as_text(value).encode(errors="replace") for value in values]
+        texts = pa.array(encoded, pa.large_string())
         stored = np.array([float(v) if isinstance(v, _NUMBER) else np.nan for v in values])
     if (codes < 0).any():
         codes = np.where(codes < 0, len(texts), codes)
@@ -79,7 +80,7 @@ def as_text(value: Any) -> str:
         return value.strip()
     if pd.api.types.is_scalar(value) and pd.isna(value):
         return ""
-    if isinstance(value, float | np.floating) and value.is_integer() and abs(value) < 1e18:
+    if isinstance(value, float | np.floating) and value.is_integer() and abs(float(value)) < 1e18:
         return str(int(value))
     if isinstance(value, datetime.datetime):
         return value.replace(tzinfo=None).isoformat(" ").removesuffix(" 00:00:00")

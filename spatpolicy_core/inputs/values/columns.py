@@ -35,7 +35,7 @@ def read_column(table: Table, column: str) -> NDArray[Any]:
         return read_text(table, column)
     numbers = read_numbers(table, column)
     unread = int(numbers.unread.sum())
-    if unread and series.dtype.kind == "f":
+    if unread and read_cells(series[numbers.unread]).matching(r"(?i)^[+-]?(inf|infinity|∞)$").all():
         table.note("repair", f"{table.locate(column, numbers.unread)}, which was read as blank.")
     elif unread:
         if unread < np.count_nonzero(~np.isnan(numbers.values)):

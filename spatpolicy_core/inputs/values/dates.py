@@ -31,6 +31,7 @@ _YEAR_NAMES = {"year", "yr", "isoyear", "epiyear", "anno", "annee", "ano", "jahr
 _WHOLE = re.compile(
     r"(?i)(?:(?:week|wk|w|period|t|day|month|year|round|wave)[ _]?)?(-?\d{1,15})(?:[.,]0+)?"
 )
+_ISO_STAMP = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:[\d.]+)?(Z|[+-][\d:]+)?$"
 _EXCEL_EPOCH = 25_569
 _SECONDS_IN_A_DAY = 86_400
 
@@ -88,7 +89,13 @@ def read_times(table: Table, name: str) -> Times:
 
 
 def _distinct(table: Table, name: str) -> _Column:
-    cells = read_cells(table.frame[name])
+    series = table.frame[name]
+    # Millions of time stamps are only a few thousand days, so cut the common form short first.
+    if isinstance(series.dtype, pd.StringDtype) and all(
+        part.str.match(_ISO_STAMP, na=False).all() for part in (series.iloc[:10], series)
+    ):
+        series = series.str.slice(0, 10)
+    cells = read_cells(series)
     texts = pc.replace_substring_regex(cells.texts, TIME_OF_DAY, "")
     texts = pc.replace_substring_regex(
         texts, r"^(\d+[./-]\d+[./-]\d+) \d\d?\.\d\d(\.\d\d)?$", r"\1"

@@ -28,6 +28,7 @@ _FORMS = {
 }
 _OTHER = {".": ",", ",": "."}
 _MARK_NAMES = {".": "point", ",": "comma"}
+_FOREIGN_MARKS = str.maketrans("\u066b\u066c．，－", ". .,-")
 _PLAIN = r"^-?\d*\.?\d+$"
 _SURELY_DECIMAL_POINT = r"^-?(0\.\d+|\d+\.(\d{1,2}|\d{4,}))$"
 
@@ -161,7 +162,7 @@ def _without_ornament(texts: pa.Array) -> tuple[pa.Array, list[str]]:
 
 def _latin_digits(text: str) -> str:
     digits = "".join(str(unicodedata.decimal(letter, letter)) for letter in text)
-    return digits.replace("\u066b", ".").replace("\u066c", " ")
+    return digits.translate(_FOREIGN_MARKS)
 
 
 def _choose_mark(
