@@ -15,11 +15,12 @@ _ZERO = 1e-13
 
 
 def _over_windows(values: Floats) -> Floats:
-    return values.mean(axis=-2, keepdims=True)
+    # Not .mean(), whose overhead is most of a small search.
+    return np.add.reduce(values, axis=-2, keepdims=True) / values.shape[-2]
 
 
 def _over_units(values: Floats) -> Floats:
-    return values.mean(axis=-1, keepdims=True)
+    return np.add.reduce(values, axis=-1, keepdims=True) / values.shape[-1]
 
 
 def _additive(weight: Floats, outcome: Floats) -> Terms:

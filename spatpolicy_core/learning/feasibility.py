@@ -49,7 +49,6 @@ def limits_for_training(
     limits: Limits,
     policy: PolicySettings,
     units: Sequence[str],
-    treatment: Floats,
     assignment: Assignment,
 ) -> Limits:
     """The same lists and caps, with the pins of a shorter history wherever they are feasible."""
@@ -59,8 +58,6 @@ def limits_for_training(
         always=must | (assignment.pinned_always & ~must_not),
         never=must_not | (assignment.pinned_never & ~must),
     )
-    if policy.budget == "observed":
-        early = replace(early, most_units=max(_most_units(policy, treatment) or 0, int(must.sum())))
     # Early on, more units have been treated every time than the cap may have room for.
     n_periods = 1 if early.cost is None else len(early.cost)
     fits = all((room >= 0).all() for _, room in early.caps(n_periods))

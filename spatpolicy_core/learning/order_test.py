@@ -13,7 +13,7 @@ from spatpolicy_core.estimation.windows import Windows
 from spatpolicy_core.learning.candidates import Candidates
 from spatpolicy_core.learning.sample import Sample
 
-_CELLS_AT_ONCE = 262_144
+_CELLS_AT_ONCE = 32_768
 
 
 @dataclass(frozen=True, eq=False)

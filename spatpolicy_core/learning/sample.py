@@ -118,7 +118,7 @@ class Sample:
             baseline=self.baseline[periods],
             history=self.history.during(periods),
             assignment=assignment,
-            limits=limits_for_training(self.limits, policy, units, treatment, assignment),
+            limits=limits_for_training(self.limits, policy, units, assignment),
             notes=notes,
         )
 

@@ -24,7 +24,7 @@ def sample_of(columns, changes):
         {},
         {"estimator.method": "mixing"},
         {"estimator.blocks": "all"},
-        {"policy.budget": "observed"},
+        {"policy.budget": 0.4},
     ],
     ids=str,
 )
