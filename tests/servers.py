@@ -166,27 +166,36 @@ def new_visitor(browser, refused, *, width=1366, height=900, theme="light"):
     context.set_default_timeout(PATIENCE * 1000)
 
     def refuse(route):
-        refused.append(route.request.url)
+        if "/oauth2/authorize" not in page.url:  # the test provider's own form wants a style sheet
+            refused.append(route.request.url)
         route.abort()
 
     context.route(
         lambda url: urlsplit(url).hostname not in ("127.0.0.1", "localhost", None), refuse
     )
-    return context.new_page()
+    page = context.new_page()
+    return page
 
 
-_SETTLED = """() => {
+CALM_SECONDS = 0.2
+_SETTLED = """calmSeconds => {
     const busy = ['stSkeleton', 'stSpinner', 'stAppSkeleton'].map(id => `[data-testid=${id}]`);
     const calm = document.querySelector('[data-test-script-state=notRunning] h1')
         && !document.querySelector([...busy, '[class*=st-key-job-]', '[data-stale=true]'].join());
     window.calmSince = calm ? window.calmSince || performance.now() : 0;
-    return calm && performance.now() - window.calmSince > 200;
+    return calm && performance.now() - window.calmSince > 1000 * calmSeconds;
 }"""
 
 
 def settle(page):
     """Wait until the script and the jobs that it shows have ended, and check for a crash."""
     page.evaluate("window.calmSince = 0")
-    page.wait_for_function(_SETTLED, polling=50)
+    page.wait_for_function(_SETTLED, arg=CALM_SECONDS, polling=50)
     crashes = page.get_by_test_id("stException").all_inner_texts()
     assert not crashes, crashes
+
+
+def go_to(page, name):
+    """By the sidebar, so that the tab keeps its session."""
+    page.get_by_test_id("stSidebar").get_by_role("link", name=name).click()
+    page.get_by_role("heading", level=1, name=name).wait_for()

@@ -73,8 +73,12 @@ def _catch_up(session: Session, page: str) -> None:
             messages.action(
                 session, "Show the newer version", session.open, session.opened.entry.id
             )
+    # A notice stays until the next page, or a job that ends would wipe it before it is read.
+    if is_new_page and session.notice == st.session_state.get("notice_shown"):
+        session.notice = None
+    st.session_state["notice_shown"] = session.notice
     if session.notice:
         st.info(escape_markdown(session.notice), icon=":material/info:")
     if session.failure:
         messages.show_error(session, session.failure)
-    session.notice = session.failure = None
+    session.failure = None

@@ -8,7 +8,6 @@ import streamlit as st
 
 from pages.components import jobs, login
 from pages.components.session import LINK_PARAMETER, Session, page_name
-from spatpolicy_core.examples import bundled_folder
 from spatpolicy_core.presentation.text import escape_markdown
 from spatpolicy_core.workspace.analysis import run_key
 from spatpolicy_core.workspace.rows import EXAMPLE_ID
@@ -30,8 +29,6 @@ def show_sidebar(session: Session) -> None:
         st.markdown(f"**{escape_markdown(session.name)}**  \n:small[:gray[{_standing(session)}]]")
         with st.container(gap="xsmall"):
             for page, status in _statuses(session).items():
-                if not (bundled_folder() / page).exists():
-                    continue
                 name = page_name(page)
                 st.page_link(
                     page,

@@ -59,10 +59,10 @@ def show_import(session: Session) -> None:
         if upload := st.session_state[key]:
             entry = session.store.create(import_study(upload.getvalue(), upload.name))
             session.open(entry.id)
-            session.notice = f"Imported '{entry.name}', with its data and its runs."
+            session.notice = f"Imported '{entry.name}'. It is open now."
 
     st.file_uploader(
-        "Import a study that was exported from this page",
+        "Import an exported study, or a study.toml zipped with its data",
         type="zip",
         key=key,
         on_change=messages.attempt,

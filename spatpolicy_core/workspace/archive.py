@@ -10,7 +10,10 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from spatpolicy_core.examples import STUDY_FILE
 from spatpolicy_core.inputs import limits
+from spatpolicy_core.presentation.exports_bundle import open_bundle
+from spatpolicy_core.settings import Settings, parse
 from spatpolicy_core.workspace.errors import StoreError
 from spatpolicy_core.workspace.records import (
     FORMAT,
@@ -68,30 +71,36 @@ def export_study(bundle: Bundle) -> bytes:
 
 
 def import_study(content: bytes, name: str) -> Bundle:
-    """Nothing is unpacked to disk, and no name in the file is used as a path."""
+    """An export, or a study file zipped with its data. No name in it is used as a path."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            return _read(archive, name)
+            if MANIFEST in archive.namelist():
+                return _read(archive, name)
+            if STUDY_FILE in archive.namelist():
+                settings, files = open_bundle(content, name)
+                return Bundle(
+                    parse(Settings, settings).title.strip() or name, Content.of(settings, files)
+                )
     except _DAMAGE + _NONSENSE:
         raise StoreError(
             f"'{name}' is damaged, or was not exported from the Studies page. Export it again."
         ) from None
+    raise StoreError(
+        f"'{name}' holds neither {MANIFEST} nor {STUDY_FILE}, so it is not an exported study. "
+        "Load tables and boundaries on the Data page."
+    )
 
 
 def _read(archive: zipfile.ZipFile, name: str) -> Bundle:
     members = archive.infolist()
     limits.check_unpacked_size(name, sum(member.file_size for member in members))
-    if MANIFEST not in archive.namelist():
-        raise StoreError(
-            f"'{name}' holds no {MANIFEST}, so it is not an exported study. "
-            "Load tables and boundaries on the Data page."
-        )
     if len(members) > _MOST_MEMBERS or archive.getinfo(MANIFEST).file_size > _LARGEST_MANIFEST:
         raise StoreError(f"'{name}' holds too many runs. Delete some, and export it again.")
     given = json.loads(_member(archive, MANIFEST))
     refuse_newer(given["format"], f"'{name}'")
     manifest = _Manifest.model_validate(given)
-    if not all(isinstance(manifest.settings.get(table, {}), dict) for table in _TABLES):
+    versions = [manifest.settings, *(saved.run.settings for saved in manifest.runs)]
+    if not all(isinstance(each.get(table, {}), dict) for each in versions for table in _TABLES):
         raise ValueError("A section of the settings is not a table.")
     read: Parts = {}
 

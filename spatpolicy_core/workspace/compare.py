@@ -35,9 +35,9 @@ class Comparison:
 
 def changed_settings(first: Run | Content, second: Run | Content) -> pd.DataFrame:
     """Defaults are filled in, so that stating one is no difference."""
+    before, after = _filled(first.settings, second.settings)
     rows = [
-        (".".join(path), _shown(old), _shown(new))
-        for path, old, new in differences(*_filled(first.settings, second.settings))
+        (".".join(path), _shown(old), _shown(new)) for path, old, new in differences(before, after)
     ]
     old_files, new_files = (s.files if isinstance(s, Run) else s.digests for s in (first, second))
     for (name,), old, new in differences(old_files, new_files):

@@ -61,9 +61,8 @@ def _outline(value: Any) -> Any:
         return value
     if isinstance(value, Dataset | Result):  # frozen, large, and asked for by every page
         if value not in _known:
-            is_dataset = isinstance(value, Dataset)
-            whole = (dataset_digest(value), value.notes) if is_dataset else record_fields(value)
-            _known[value] = fingerprint(whole)
+            whole = dataset_digest(value) if isinstance(value, Dataset) else record_fields(value)
+            _known[value] = fingerprint((whole, value.notes))
         return ["known", _known[value]]
     return [qualified_name(type(value)), _inside(value)]
 

@@ -61,7 +61,7 @@ class Rows:
         """The condition that picks this study's rows."""
         return (table.c.id if table is studies else table.c.study_id) == self.entry.id
 
-    def select(self, table: sa.Table, names: str, *conditions: Any) -> list[sa.Row[Any]]:
+    def select(self, table: sa.Table, names: str, *conditions: Any) -> list[Any]:
         columns = [table.c[name] for name in names.split()]
         return list(self.connection.execute(sa.select(*columns).where(self.of(table), *conditions)))
 
@@ -105,7 +105,7 @@ class Rows:
                 "MB. Export and delete a study, or delete old runs, on the Studies page."
             )
 
-    def read_outputs(self, names: str, *conditions: Any) -> list[sa.Row[Any]]:
+    def read_outputs(self, names: str, *conditions: Any) -> list[Any]:
         return self.select(outputs, names, outputs.c.audience.in_(["", self.person]), *conditions)
 
     def write_output(self, key: str, packed: Packed, made_at: float, run: Run | None) -> None:

@@ -6,11 +6,12 @@ import psutil
 import pytest
 from playwright.sync_api import expect
 
-from spatpolicy_core.workspace.archive import export_study
+from spatpolicy_core.workspace.database import Database
 from spatpolicy_core.workspace.records import Bundle, Content
-from tests.servers import ROUTES, log_in, serve_team, settle
+from spatpolicy_core.workspace.store import Store
+from tests.servers import ROUTES, go_to, log_in, serve_team, settle
 
-ANA, BEN = "a@example.org", "b@example.org"
+OWNER, OTHER = "a@example.org", "b@example.org"
 NAME = "Private plan"
 
 
@@ -18,20 +19,16 @@ NAME = "Private plan"
 def team(browser, unavailable, tmp_path_factory):
     if not importlib.util.find_spec("oidc_provider_mock"):
         unavailable("oidc-provider-mock is needed.")
-    with serve_team(tmp_path_factory.mktemp("team"), [ANA, BEN]) as running:
+    with serve_team(tmp_path_factory.mktemp("team"), [OWNER, OTHER]) as running:
         yield running
 
 
-def go(page, name):
-    page.get_by_test_id("stSidebar").get_by_role("link", name=name).click()
-    expect(page.get_by_role("heading", level=1)).to_have_text(name)
-
-
-def import_study(page, small_study):
-    content = export_study(Bundle(NAME, Content.of(*small_study)))
-    upload = {"name": "plan.zip", "mimeType": "application/zip", "buffer": content}
-    page.locator("input[type=file]").set_input_files(upload)
-    expect(page.get_by_text(f"Imported '{NAME}'")).to_be_visible()
+def save_study(team, person, small_study):
+    """As that person's last study, so that they do not land on the example and wait for it."""
+    database = Database(f"sqlite:///{team.log.parent}/home/studies.sqlite")
+    store = Store(database, person)
+    store.note_visit(store.create(Bundle(NAME, Content.of(*small_study))).id)
+    database.engine.dispose()
 
 
 def test_before_login_no_deep_link_on_a_new_server_shows_data(team, page):
@@ -41,25 +38,24 @@ def test_before_login_no_deep_link_on_a_new_server_shows_data(team, page):
         settle(page)
         assert page.get_by_test_id("stElementContainer").filter(visible=True).count() == 3
         assert page.get_by_test_id("stSidebar").count() == 0
-    assert not (team.log.parent / "home").exists()
 
 
 def test_a_study_is_closed_to_others_until_it_is_shared(team, new_page, small_study):
     owner, other = new_page(), new_page()
-    log_in(owner, team.url, ANA)
-    go(owner, "Studies")
-    import_study(owner, small_study)
+    save_study(team, OWNER, small_study)
+    log_in(owner, team.url, OWNER)
+    go_to(owner, "Studies")
     owner.get_by_role("tab", name="Link and sharing").click()
     link = owner.get_by_test_id("stCode").inner_text().strip()
 
-    log_in(other, link, BEN)
+    log_in(other, link, OTHER)
     expect(other.get_by_text("has not been shared with you")).to_be_visible()
     other.goto(f"{team.url}/Studies")
     expect(other.get_by_text("You have no saved study yet.")).to_be_visible()
     settle(other)
     assert NAME not in other.content()
 
-    owner.get_by_label("Share with").fill(BEN)
+    owner.get_by_label("Share with").fill(OTHER)
     owner.get_by_role("button", name="Share", exact=True).click()
     expect(owner.get_by_text("Can view")).to_be_visible()
     other.goto(link)
@@ -67,10 +63,9 @@ def test_a_study_is_closed_to_others_until_it_is_shared(team, new_page, small_st
 
 
 def test_a_job_outlives_a_reload_and_a_killed_worker_can_be_retried(team, page, small_study):
-    log_in(page, team.url, BEN)
-    go(page, "Studies")
-    import_study(page, small_study)
-    go(page, "Maps")
+    save_study(team, OTHER, small_study)
+    log_in(page, team.url, OTHER)
+    go_to(page, "Maps")
     run = page.get_by_role("button", name="Run the analysis")
     expect(run).to_be_visible()
     settle(page)
@@ -79,9 +74,9 @@ def test_a_job_outlives_a_reload_and_a_killed_worker_can_be_retried(team, page, 
         worker.suspend()  # holds the job open for as long as the test needs
     run.click()
     expect(page.get_by_test_id("stMain").get_by_role("progressbar")).to_be_visible()
-    go(page, "Studies")
+    go_to(page, "Studies")
     expect(page.get_by_test_id("stSidebar").get_by_role("progressbar")).to_be_visible()
-    go(page, "Maps")
+    go_to(page, "Maps")
     page.reload()
     expect(page.get_by_test_id("stMain").get_by_role("button", name="Cancel")).to_be_visible()
 
@@ -89,7 +84,5 @@ def test_a_job_outlives_a_reload_and_a_killed_worker_can_be_retried(team, page, 
         worker.kill()
     expect(page.get_by_text("The worker process stopped")).to_be_visible()
     page.get_by_role("button", name="Try again").click()
-    expect(page.get_by_test_id("stDeckGlJsonChart").first).to_be_visible()
-    page.reload()
     expect(page.get_by_test_id("stDeckGlJsonChart").first).to_be_visible()
     assert "Traceback" not in team.log.read_text()

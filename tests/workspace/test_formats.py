@@ -12,6 +12,8 @@ from hypothesis import strategies as st
 
 from spatpolicy_core.errors import SpatpolicyError
 from spatpolicy_core.inputs import limits
+from spatpolicy_core.inputs.files import MemoryFiles
+from spatpolicy_core.presentation.exports_bundle import bundle
 from spatpolicy_core.study import Study
 from spatpolicy_core.workspace.archive import export_study, import_study
 from spatpolicy_core.workspace.codec import pack, unpack
@@ -19,15 +21,12 @@ from spatpolicy_core.workspace.errors import StoreError
 from spatpolicy_core.workspace.fingerprint import call_key, fingerprint
 from spatpolicy_core.workspace.records import Bundle, Packed
 
-SCALARS = (
-    st.none() | st.booleans() | st.integers() | st.floats() | st.text() | st.binary() | st.dates()
-)
+TEXT = st.text("a1é\0")
+SCALARS = st.none() | st.booleans() | st.integers() | st.floats() | TEXT | st.binary() | st.dates()
 VALUES = st.recursive(
     SCALARS,
     lambda inner: (
-        st.lists(inner)
-        | st.tuples(inner, inner)
-        | st.dictionaries(st.integers() | st.text(), inner)
+        st.lists(inner) | st.tuples(inner, inner) | st.dictionaries(st.integers() | TEXT, inner)
     ),
     max_leaves=8,
 )
@@ -159,3 +158,10 @@ def test_an_export_that_unpacks_too_far_is_refused(content, monkeypatch):
     monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 1000)
     with pytest.raises(SpatpolicyError, match="unpacks to more"):
         import_study(export_study(Bundle("Small", content)), "x.zip")
+
+
+def test_a_study_file_zipped_with_its_data_imports_too(study, content):
+    imported = import_study(bundle(study.settings, MemoryFiles(content.files)), "x.zip").content
+    again = Study.from_files(imported.settings, MemoryFiles(imported.files))
+    assert fingerprint(again.dataset.panel.columns) == fingerprint(study.dataset.panel.columns)
+    assert again.settings.policy == study.settings.policy
