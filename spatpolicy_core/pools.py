@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import signal
 import threading
 import time
 import warnings
@@ -86,12 +87,16 @@ class LocalPool:
 
     def close(self) -> None:
         if self._executor is not None:
+            # joblib 1.6 forgets the queued tasks as it kills, and then fails on their numbers.
+            with (queued := self._executor._work_ids).mutex:
+                queued.queue.clear()
             self._executor.shutdown(kill_workers=True)
             self._executor = None
 
 
 def _end_with_parent(parent: int) -> None:
-    """A killed job cannot stop its workers, so they watch it."""
+    """Ctrl-C is left to the parent. A killed one cannot stop its workers, so they watch it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
         while os.getppid() == parent:

@@ -100,24 +100,26 @@ def test_a_dead_worker_is_a_clear_error_and_the_next_job_runs():
         assert map_tasks(abs, [-1, -2]) == [1, 2]
 
 
-def test_an_error_in_progress_stops_running_tasks():
-    calls = []
-
+@pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
+def test_an_error_in_progress_stops_running_and_queued_tasks():
     def cancel(share, label):
-        calls.append(share)
-        if len(calls) > 1:
+        if share > 0:
             raise InterruptedError
 
+    # A first task that ends leaves room in the workers' queue at the moment of the stop.
     with pytest.raises(InterruptedError), use_workers(2):
-        map_tasks(time.sleep, [3600, 3600], progress=cancel)
+        map_tasks(time.sleep, [0, 0] + [3600] * 30, progress=cancel)
 
 
 def test_workers_end_when_their_job_is_killed():
     script = (
         "import os, time\n"
         "from spatpolicy_core.parallel import map_tasks, use_workers\n"
+        "def announce_and_wait(_):\n"
+        "    os.write(1, b'%d\\n' % os.getpid())\n"
+        "    time.sleep(3600)\n"
         "with use_workers(2):\n"
-        "    map_tasks(lambda _: (print(os.getpid(), flush=True), time.sleep(3600)), [1, 2])\n"
+        "    map_tasks(announce_and_wait, [1, 2])\n"
     )
     root = Path(__file__).parent.parent
     with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, cwd=root) as job:

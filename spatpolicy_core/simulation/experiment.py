@@ -18,7 +18,8 @@ from spatpolicy_core.simulation.design import PROPENSITY_COLUMNS, Design, Versio
 Kind = Literal["evaluation", "learning", "order-test"]
 
 HORIZON = 2
-MOST_CELLS = 5_000_000
+MOST_ROWS = 5_000_000
+MOST_CANDIDATE_PERIODS = 20_000_000
 PAPER_ALPHA: dict[Kind, float] = {"evaluation": 0.05, "learning": 0.05, "order-test": 0.1}
 
 
@@ -47,11 +48,15 @@ class Experiment(Section):
 
     @model_validator(mode="after")
     def _fits_in_memory(self) -> Self:
-        if (rows := max(self.units) * max(self.periods)) > MOST_CELLS:
-            raise ValueError(
-                f"units times periods is {rows:,}, and a data set may have {MOST_CELLS:,} rows. "
-                "Use fewer of either"
-            )
+        for name, count, most in (
+            ("units", max(self.units), MOST_ROWS),
+            ("candidates", self.candidates, MOST_CANDIDATE_PERIODS),
+        ):
+            if (size := count * max(self.periods)) > most:
+                raise ValueError(
+                    f"{name} times periods is {size:,}, and may be at most {most:,}. "
+                    "Use fewer of either"
+                )
         return self
 
     @property

@@ -121,7 +121,8 @@ def test_published_rates_are_quoted_only_for_the_papers_own_cells():
         ({"units": [1]}, "units"),
         ({"periods": ["many"]}, "periods"),
         ({"interactions": [float("nan")]}, "interactions"),
-        ({"units": [5000], "periods": [5000]}, "Use fewer"),
+        ({"units": [5000], "periods": [5000]}, "units times periods"),
+        ({"candidates": 20_000, "periods": [5000]}, "candidates times periods"),
     ],
 )
 def test_a_wrong_grid_is_refused(change, words):
