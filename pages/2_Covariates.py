@@ -39,7 +39,7 @@ with st.container():
     with messages.guard(session, stop=False):
         messages.show_notes(timing_warnings(dataset.panel, for_model + for_rule))
 
-with st.container(horizontal=True, gap="large"):
+with st.container(horizontal=True, gap="medium"):
     goals = {"minimize": "Lower is better", "maximize": "Higher is better"}
     st.radio(
         f"The goal for {escape_markdown(words.outcome)}",

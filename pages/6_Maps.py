@@ -47,6 +47,7 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
     with st.popover("Map options", icon=":material/tune:"):
         bases = {name: BASIS_LABELS[name] for name in (result.basis, "in_sample")}
         basis = pick_one("Estimates", bases, key="map-basis")
+        large = st.toggle("Large maps", key="map-large", persist_state="session")
         wheel_zoom = st.toggle("Zoom with the mouse wheel", key="map-zoom", persist_state="session")
         tiles = st.toggle(
             "Show a base map",
@@ -76,6 +77,7 @@ show_changes(
     basis,
     on_click=select_unit,
     marked=st.session_state[unit_key],
+    large=large,
     tiles=tiles,
     wheel_zoom=wheel_zoom,
 )
@@ -97,7 +99,7 @@ if panel.groups:
     show_heading(f"{capitalised(words.groups)} with the largest changes in {words.outcome}")
     show_chart(group_bars(result, horizon, basis), f"Largest changes by {words.group}")
     show_caption(
-        f"{BASIS_LABELS[basis]}. Lines are 95% intervals. A paler bar could be zero, "
+        f"{BASIS_LABELS[basis]}. Lines are 95% intervals. A fainter bar could be zero, "
         f"once the many {words.groups} are allowed for."
     )
 

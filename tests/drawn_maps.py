@@ -1,5 +1,7 @@
 """Tell from its pixels that a map is drawn, for tests and benchmarks."""
 
+from contextlib import suppress
+
 FINGERPRINTS = """() =>
 [...document.querySelectorAll('[data-testid=stDeckGlJsonChart]')].map(map => {
     const canvas = map.querySelector('canvas');
@@ -15,3 +17,16 @@ FINGERPRINTS = """() =>
 
 def wait_for_maps(page, count):
     page.wait_for_function(f"({FINGERPRINTS})().filter(Boolean).length >= {count}", polling=100)
+
+
+def click_on_map(chart):
+    """Where the mouse is. deck.gl ignores a click that a busy machine stretches past 250 ms."""
+    from playwright.sync_api import TimeoutError as PlaywrightTimeout
+
+    selected = chart.get_by_role("button", name="Clear selection")
+    for _ in range(30):
+        chart.page.mouse.down()
+        chart.page.mouse.up()
+        with suppress(PlaywrightTimeout):
+            return selected.wait_for(state="attached", timeout=3000)
+    raise AssertionError("The map took no click.")

@@ -82,7 +82,7 @@ def _ask_column(dataset: Dataset, start: Covariate | None, key: str) -> Fields:
     given = find_name(start.column, names) if start and start.column else None
     first, second, third = st.columns(3)
     column = _choose(first, "Column", names, given or "", f"{key}:column")
-    start = start or Covariate(column=column)
+    start = start or Covariate.model_validate(column)
     # This period's treatment and outcome are not known when the treatment is chosen.
     earliest = int(column in (panel.treatment_name, panel.outcome_name))
     lag = second.number_input(

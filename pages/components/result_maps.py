@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import streamlit as st
 
 from pages.components.charts import show_caption, show_chart, show_label
-from pages.components.unit_map import show_map
+from pages.components.unit_map import MAP_SIZE, show_map
 from spatpolicy_core.presentation import figures_areas
 from spatpolicy_core.presentation.maps_outlines import outlines_of
 from spatpolicy_core.presentation.maps_result import outcome_shading, treatment_shading
@@ -24,20 +24,25 @@ _RANKED = {"treatment": figures_areas.ranked_treatment, "outcome": figures_areas
 
 
 def show_changes(
-    result: Result, panels: list[tuple[Quantity, int]], basis: str | None = None, **options: Any
+    result: Result,
+    panels: list[tuple[Quantity, int]],
+    basis: str | None = None,
+    large: bool = False,
+    **options: Any,
 ) -> None:
-    """Two to a row, one for each quantity and horizon. ``options`` are those of ``show_map``."""
+    """One map for each quantity and horizon. ``options`` are those of ``show_map``."""
     outlines, words = outlines_of(result.dataset), Words.of(result.dataset.panel)
     several_horizons = len({horizon for _, horizon in panels}) > 1
-    for first in range(0, len(panels), 2):
-        row = zip(st.columns(2, gap="medium"), panels[first : first + 2], strict=False)
+    across, size = (1, (820, 620)) if large else (2, MAP_SIZE)
+    for first in range(0, len(panels), across):
+        row = zip(st.columns(across, gap="medium"), panels[first:], strict=False)
         for position, (column, (quantity, horizon)) in enumerate(row, first):
             shading = _SHADINGS[quantity](result, horizon, basis)
             with column:
                 if several_horizons:
                     st.badge(counted(horizon, words.period), color="gray")
                 if outlines:
-                    show_map(outlines, shading, key=f"map-{position}", **options)
+                    show_map(outlines, shading, key=f"map-{position}", size=size, **options)
                 else:
                     show_label(shading.title)
                     figure = _RANKED[quantity](result, horizon, basis)
@@ -51,7 +56,7 @@ def _what_is_left_out(result: Result, words: Words) -> str:
         shown = min(len(units), figures_areas.MOST_UNITS)
         return (
             f"There are no boundaries, so up to {shown} {words.units} with the largest changes are "
-            "ranked. Lines are 95% intervals, and a paler point could be zero."
+            "ranked. Lines are 95% intervals, and a fainter point could be zero."
         )
     borders = f"Grey lines are {words.group} borders. " if outlines.group_borders else ""
     missing = sum(not outlines.parts.get(unit) for unit in units)

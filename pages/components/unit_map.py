@@ -12,13 +12,21 @@ from spatpolicy_core.presentation.maps import UNITS_LAYER, build_deck, snug_size
 from spatpolicy_core.presentation.maps_outlines import Outlines
 from spatpolicy_core.presentation.shading import Shading, legend_html
 
+MAP_SIZE = (405, 430)
+"""Pixels: half of a laptop's page."""
+
+# The server cannot know the window's width, so columns wrap before they would crop a map.
+_WRAP_COLUMNS = """<style>
+[data-testid=stColumn]:has([data-testid=stDeckGlJsonChart]) {min-width: min(100%, 390px)}
+</style>"""
+
 
 def show_map(
     outlines: Outlines,
     shading: Shading,
     *,
     key: str,
-    size: tuple[int, int] = (420, 420),
+    size: tuple[int, int] = MAP_SIZE,
     on_click: Callable[[str | None], None] | None = None,
     legend: bool = True,
     **options: Any,
@@ -32,6 +40,7 @@ def show_map(
             on_click(units[picked[0]["at"]] if picked and picked[0]["at"] < len(units) else None)
 
     size = snug_size(outlines, size)
+    st.html(_WRAP_COLUMNS)
     show_label(shading.title)
     st.pydeck_chart(
         build_deck(outlines, shading, size=size, **options),

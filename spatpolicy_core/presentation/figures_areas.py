@@ -104,6 +104,7 @@ def history_figure(result: Result, unit: str, horizon: int) -> Figure:
             showlegend=True,
         )
     strip_axis = {"domain": [0, 0.14], "range": [-1.7, 0.7], "visible": False, "fixedrange": True}
+    figure.update_layout(yaxis_rangemode="tozero")
     figure.update_layout(yaxis_domain=[0.2, 1], yaxis2=strip_axis, xaxis_anchor="y2")
     return figure
 
@@ -121,7 +122,7 @@ def _estimates(result: Result, rows: pd.DataFrame) -> dict[str, object]:
     """As on the map: blue is better, orange is worse, and pale could be zero."""
     better = (rows["change"] < 0) == (result.settings.policy.goal == "minimize")
     colours = [
-        translucent(BLUE if good else ORANGE, 0.8 if clear else 0.3)
+        translucent(BLUE if good else ORANGE, 0.8 if clear else 0.35)
         for good, clear in zip(better, rows["clear"], strict=True)
     ]
     columns = zip(

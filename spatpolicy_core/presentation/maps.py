@@ -44,7 +44,7 @@ def build_deck(
     outlines: Outlines,
     shading: Shading,
     *,
-    size: tuple[int, int] = (420, 420),
+    size: tuple[int, int] = (400, 400),
     marked: str | None = None,
     tiles: bool = False,
     wheel_zoom: bool = False,

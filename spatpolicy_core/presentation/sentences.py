@@ -95,7 +95,7 @@ def short_finding(result: Result, horizon: int | None = None) -> str:
     row, outcome = result.headline(horizon), result.dataset.panel.outcome_name
     verdict = direction(row["ci_low"], row["ci_high"], result.settings.policy.goal)
     if verdict == "unclear":
-        return f"The data cannot tell whether the learned rule would change {outcome}"
+        return "The data cannot tell whether the learned rule helps"
     share = abs(relative_change(row))
     size = number(abs(row["change"]), 2) if math.isnan(share) else percent(share)
     change = f"{_verb(row['change'])} {outcome} by about {size}"

@@ -90,7 +90,7 @@ def unit_finding(result: Result, unit: str, horizon: int, basis: str | None = No
         f"the rule would make that {percent(row['treated_policy'])}."
     )
     if row["pinned"]:
-        treated += f" It is pinned to {row['pinned']}, because the data hardly show it otherwise."
+        treated += f" It is pinned, because it almost {row['pinned']} had {words.treatment}."
     return f"{_unit_estimate(row, unit, words, per_what(result, horizon))} {treated}"
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from spatpolicy_core.presentation.text import number
-from spatpolicy_core.presentation.theme import NO_VALUE, Scale
+from spatpolicy_core.presentation.theme import BLUE, NO_VALUE, Scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,9 @@ def legend_html(shading: Shading) -> str:
     else:
         ramp, keys = "", [_key(f"background:{fill}", name) for name, fill in shading.scale.items()]
     if shading.clear is not None:
-        keys.append(_key("border:2px solid currentColor", "Outlined, full colour: clear"))
+        keys.append(
+            _key(f"background:{BLUE};border:2px solid #10161c", "Outlined, full colour: clear")
+        )
         keys.append(_key("background:#cfdfea", "Paler: could be zero"))
     if shading.values.isna().any():
         keys.append(_key(f"background:{NO_VALUE}", shading.blank))

@@ -28,7 +28,7 @@ PURPLE_TO_GREEN = ("#5b2a86", "#9068b8", "#cdb8e0", "#f4f3f0", "#b0dcc0", "#3a9a
 BLUES = BLUE_TO_ORANGE[3::-1]
 
 _PAPER = BLUES[0]
-_PALE_STRENGTH = 0.45
+_PALE_STRENGTH = 0.66
 _SHARE_WITHIN_SCALE = 0.85
 
 
@@ -53,11 +53,12 @@ class Scale:
         """One row of red, green and blue for each value; grey for NaN."""
         given = np.atleast_1d(np.asarray(values, dtype=float))
         stops = np.array([rgb(stop) for stop in self.stops])
-        anchors = np.linspace(*_bend([self.low, self.high], self.power), len(stops))
-        bent = _bend(given, self.power)
+        anchors = self._anchors(len(stops))
+        strength = np.where(np.broadcast_to(pale, given.shape), _PALE_STRENGTH, 1.0)
+        # Pale colours stop short of the dark ends, which would fade to the grey of "no value".
+        bent = strength * _bend(given, self.power).clip(anchors[0], anchors[-1])
         colours = np.column_stack([np.interp(bent, anchors, channel) for channel in stops.T])
-        strength = np.where(np.broadcast_to(pale, given.shape), _PALE_STRENGTH, 1.0)[:, None]
-        colours = strength * colours + (1 - strength) * np.array(rgb(_PAPER))
+        colours += (1 - strength)[:, None] * (np.array(rgb(_PAPER)) - colours)
         return np.where(np.isnan(given)[:, None], rgb(NO_VALUE), colours).round().astype(int)
 
     def hex(self, values: ArrayLike, pale: ArrayLike = False) -> list[str]:
@@ -65,7 +66,11 @@ class Scale:
 
     def ticks(self, count: int = 5) -> NDArray[np.float64]:
         """The values at even distances along the legend."""
-        return _bend(np.linspace(*_bend([self.low, self.high], self.power), count), 1 / self.power)
+        return _bend(self._anchors(count), 1 / self.power)
+
+    def _anchors(self, count: int) -> NDArray[np.float64]:
+        low, high = _bend([self.low, self.high], self.power)
+        return np.linspace(low, high, count)
 
 
 def _bend(values: ArrayLike, power: float) -> NDArray[np.float64]:

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.awkward_study import BOLD, FORMULA, TAG, make_awkward_study
-from tests.drawn_maps import FINGERPRINTS, wait_for_maps
+from tests.drawn_maps import FINGERPRINTS, click_on_map, wait_for_maps
 from tests.saved_study import save_with_result
 from tests.servers import ROUTES, settle
 
@@ -56,8 +56,7 @@ def test_the_map_has_tooltips_and_a_click_opens_the_district(server, study_id, p
     assert "95% interval" in text_of(chart.locator(".deck-tooltip"))
 
     before = page.evaluate(FINGERPRINTS)[0]
-    page.mouse.down()
-    page.mouse.up()
+    click_on_map(chart)
     page.get_by_text(f"In {TAG},").wait_for()
     page.wait_for_function(f"({FINGERPRINTS})()[0] != {before}")  # outlined on the other map too
     page.locator(".ytick", has_text=BOLD).wait_for()
