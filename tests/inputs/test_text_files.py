@@ -2,7 +2,16 @@ import gzip
 
 import pytest
 
-from tests.inputs.tables import assert_same, clean_frame, csv, load, notes, refusal, zipped
+from tests.inputs.tables import (
+    assert_same,
+    clean_frame,
+    csv,
+    load,
+    notes,
+    refusal,
+    remedied,
+    zipped,
+)
 
 FRAME = clean_frame()
 TEXT = csv(FRAME).decode()
@@ -90,7 +99,7 @@ def test_repairs_are_noted(form, said):
         ("cp1256", ("بغداد", "البصرة", "الموصل")),
         ("cp1253", ("Αθήνα", "Θεσσαλονίκη", "Πάτρα")),
         ("gbk", ("北京市", "上海市", "广东省")),
-        ("gbk", ("换拜国吠", "Birch", "Cedar")),
+        ("gbk", ("乘胞愤乖州", "Birch", "Cedar")),
         ("cp1251", ("Доно Домаде", "Birch", "Cedar")),
         ("big5", ("臺北市", "高雄市", "新竹縣")),
         ("cp932", ("東京都", "さいたま市", "北海道")),
@@ -101,6 +110,12 @@ def test_legacy_code_pages(encoding, units):
     dataset = load(csv(clean_frame(units), encoding))
     assert dataset.panel.units == tuple(sorted(units))
     assert "'data.encoding'" in notes(dataset)
+
+
+def test_text_that_fits_two_code_pages_needs_a_choice():
+    content = csv(clean_frame(("河北", "Birch", "Cedar")), "gbk")
+    assert "'data.encoding'" in str(refusal(content))
+    assert remedied(content, "Simplified Chinese: '河北'").panel.units[2] == "河北"
 
 
 def test_the_encoding_can_be_given():

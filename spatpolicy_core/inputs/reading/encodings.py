@@ -103,22 +103,25 @@ def _decode_legacy(content: bytes, sample: bytes, table: Table) -> str:
             text = content.decode(encoding)
         except UnicodeDecodeError:
             continue
-        example = foreign.decode(encoding, "replace").partition("\n")[0]
         table.note(
             "guess",
             f"{table.title} is not UTF-8, and was read as {_SCRIPTS[encoding]} ({encoding}). "
-            f"If '{example:.40}' looks wrong, set {table.setting('encoding')}.",
+            f"If '{_example(foreign, encoding)}' looks wrong, set {table.setting('encoding')}.",
         )
         return text
     raise DataError(
         f"Cannot tell how the text of {table.title} is encoded. Save it as UTF-8, or set "
         f"{table.setting('encoding')}.",
         [
-            table.remedy(f"Read it as {script}", encoding=encoding)
+            table.remedy(f"{script}: '{_example(foreign, encoding)}'", encoding=encoding)
             for encoding, script in _SCRIPTS.items()
             if "\ufffd" not in foreign.decode(encoding, "replace")
         ],
     )
+
+
+def _example(foreign: bytes, encoding: str) -> str:
+    return foreign.decode(encoding, "replace").partition("\n")[0][:40]
 
 
 def _likely_code_pages(foreign: bytes) -> list[str]:
@@ -138,8 +141,10 @@ def _likely_code_pages(foreign: bytes) -> list[str]:
     syllables = re.findall("[가-힣]", foreign.decode("cp949", "replace"))
     if sum(syllable in _COMMON_KOREAN for syllable in syllables) >= len(syllables) / 4 > 0:
         return found
-    found.sort(key="cp949".__eq__)
-    return ["gb18030", *found] if _COMMON_CHINESE.fullmatch(foreign) else found
+    if not _COMMON_CHINESE.fullmatch(foreign):
+        return sorted(found, key="cp949".__eq__)
+    could_be_korean = 2 * len(syllables) == high
+    return [] if could_be_korean else ["gb18030", *found]
 
 
 def _latin_fit(foreign: bytes, encoding: str) -> float:
