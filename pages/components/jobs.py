@@ -116,7 +116,7 @@ def describe(job: Job) -> str:
         return f"{job.label}: waiting for other jobs to finish."
     seconds = job.seconds_left
     if seconds is None:
-        return f"{job.stage or job.label}…"
+        return f"{job.stage}…" if job.stage else f"{job.label}: starting…"
     left = (
         counted(round(seconds / 60), "minute")
         if seconds > 90

@@ -110,8 +110,10 @@ class Session:
         self.keys_in_use[name] += 1
         return f"{name}:{self.keys_in_use[name]}"
 
-    def change(self, changes: Mapping[str, Any], files: Mapping[str, bytes] | None = None) -> None:
-        """Set by dotted path, add any files, and save."""
+    def change(
+        self, changes: Mapping[str, Any], files: Mapping[str, bytes | None] | None = None
+    ) -> None:
+        """Set by dotted path, add any files, and save. ``None`` removes a setting or a file."""
         self._set(self.opened.content.changed(with_changes(self.settings, changes), files or {}))
 
     def mend(self, remedy: Remedy) -> None:
@@ -121,7 +123,16 @@ class Session:
 
     def restore(self, run: Run) -> None:
         """Go back to the settings and data of an earlier run."""
-        self._set(self.analysis.history.content(run.key))
+        history = self.analysis.history
+        content = history.content(run.key)
+        if any(self.opened.content.digests == other.files for other in history.runs()):
+            self._set(content)
+        else:  # no run holds the present files, so they would be lost
+            bundle = self.store.bundle(history.study_id)
+            self.open(self.store.create(Bundle(bundle.name, content, bundle.runs)).id)
+            self.notice = (
+                f"This is a copy with that run's data. '{bundle.name}' keeps the newer data."
+            )
         self.key = secrets.token_hex(4)
 
     def save(self) -> None:

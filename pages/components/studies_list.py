@@ -74,10 +74,10 @@ def _show_entry(session: Session, entry: Entry) -> None:
     is_open = entry.id == session.opened.entry.id
     deleting = st.session_state.get("deleting") == entry.id
     about = f"Saved {local_time(entry.saved_at)}"
-    if entry.saved_by != session.store.person:
+    if entry.saved_by not in (session.store.person, entry.owner):
         about += f" by {entry.saved_by}"
     if entry.role != "owner":
-        about += f". Shared by {entry.owner}, to {entry.role}"
+        about += f". From {entry.owner}; you can {entry.role}"
     with st.container(border=True, horizontal=True, vertical_alignment="center"):
         st.markdown(
             f"**{escape_markdown(entry.name)}**{' :blue-badge[Open now]' * is_open}  \n"

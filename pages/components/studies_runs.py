@@ -16,7 +16,7 @@ from spatpolicy_core.presentation import theme
 from spatpolicy_core.presentation.exports import workbook
 from spatpolicy_core.presentation.text import counted, escape_markdown, interval, number
 from spatpolicy_core.workspace.analysis import run_key
-from spatpolicy_core.workspace.compare import changed_settings, compare_runs
+from spatpolicy_core.workspace.compare import changed_settings
 from spatpolicy_core.workspace.records import Run
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ def _show_comparison(session: Session, runs: Mapping[str, Run], labels: Mapping[
     if first == second:
         st.info("Choose two different runs.")
         return
-    comparison = compare_runs(session.analysis.history, runs[first], runs[second])
+    comparison = session.analysis.compare(runs[first], runs[second])
     st.markdown(escape_markdown(comparison.sentence))
     show_chart(_estimates_figure(comparison.estimates), "Each run's estimates, by horizon")
     st.caption(
@@ -100,7 +100,7 @@ def _estimates_figure(estimates: pd.DataFrame) -> Figure:
             hovertemplate="%{y:+.3g}",
         )
     theme.mark_level(figure, "y")
-    return figure.update_xaxes(dtick=1)
+    return figure.update_xaxes(dtick=1, range=[0.5, estimates["horizon"].max() + 0.5])
 
 
 def _show_run(session: Session, run: Run, *, is_current: bool) -> None:

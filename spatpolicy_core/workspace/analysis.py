@@ -17,12 +17,13 @@ from spatpolicy_core.result import Result
 from spatpolicy_core.settings import DataSettings, Settings, parse
 from spatpolicy_core.study import Study
 from spatpolicy_core.workspace.codec import pack, unpack
+from spatpolicy_core.workspace.compare import Comparison, compare_runs
 from spatpolicy_core.workspace.errors import StoreError
 from spatpolicy_core.workspace.fingerprint import analysed_settings, call_key
 from spatpolicy_core.workspace.history import History
 from spatpolicy_core.workspace.job_queue import Job
 from spatpolicy_core.workspace.open_study import OpenStudy
-from spatpolicy_core.workspace.records import Content, Packed
+from spatpolicy_core.workspace.records import Content, Packed, Run
 from spatpolicy_core.workspace.rows import EXAMPLE_ID
 from spatpolicy_core.workspace.service import Service
 from spatpolicy_core.workspace.tasks import Call, datasets_in
@@ -108,6 +109,12 @@ class Analysis:
                     _log.exception("A saved value is ignored.")
                     return None
             return None if found is None else self._remember(key, found)
+
+    def compare(self, first: Run, second: Run) -> Comparison:
+        key = call_key(compare_runs, first, second)
+        return self._remember(
+            key, self._memory.get(key) or compare_runs(self.history, first, second)
+        )
 
     def job(self, key: str) -> Job | None:
         return self.service.queue.find(self.opened.store.person, self.opened.entry.id, key)

@@ -107,7 +107,7 @@ def _about_estimates(first: pd.DataFrame, second: pd.DataFrame) -> str:
         row = values[values["horizon"] == min(shared)].iloc[0]
         caution = "" if row["basis"] == "held_out" else ", in sample and so optimistic"
         limits = interval(row["ci_low"], row["ci_high"])
-        described.append(f"{number(row['change'], signed=True)} ({limits}{caution})")
+        described.append(f"{number(row['change'], signed=True)} (95% interval {limits}{caution})")
     return (
         f"At horizon {min(shared)}, the estimated change is {described[0]} in the first run "
         f"and {described[1]} in the second."

@@ -48,8 +48,11 @@ class Content:
     def of(cls, settings: Mapping[str, Any], files: Mapping[str, bytes]) -> Content:
         return cls({}, {}, {}).changed(settings, files)
 
-    def changed(self, settings: Mapping[str, Any], added: Mapping[str, bytes]) -> Content:
-        digests = self.digests | {name: digest_of(content) for name, content in added.items()}
+    def changed(self, settings: Mapping[str, Any], files: Mapping[str, bytes | None]) -> Content:
+        """With these settings, and these files added. ``None`` removes a file."""
+        added = {name: content for name, content in files.items() if content is not None}
+        digests = {name: digest for name, digest in self.digests.items() if name not in files}
+        digests |= {name: digest_of(content) for name, content in added.items()}
         known = self.parts | {digests[name]: content for name, content in added.items()}
         # Through JSON at once, so that a study is the same before and after a restart.
         plain = json.loads(json.dumps(settings, default=_plain))

@@ -83,11 +83,14 @@ def test_stating_a_default_or_a_title_leaves_the_result_current(open_page):
     assert session.current_result().settings.title == "Renamed"
 
 
-def test_one_changed_cell_puts_the_result_out_of_date(open_page, page_text):
+def test_one_changed_cell_puts_the_result_out_of_date(open_page, page_text, press):
     app = open_page(MAPS, run=True)
     session = app.session_state["session"]
     session.change({}, {"panel.csv": session.files["panel.csv"].rstrip() + b"1\n"})
     assert "Changed since the last run: file panel.csv" in page_text(app.run())
+    edited, study_id = session.files, session.opened.entry.id
+    assert maps_on(press(app, "Go back to that run"))
+    assert session.store.load(study_id)[1].files == edited != session.files
 
 
 def test_a_restart_loses_neither_settings_nor_results(open_page):
@@ -155,7 +158,7 @@ def test_a_study_cannot_name_a_path_or_an_address(open_page, page_text, small_st
     ("job", "words"),
     [
         ({"state": "waiting"}, "Placebo: waiting for other jobs to finish."),
-        ({"seconds_left": None}, "Placebo…"),
+        ({"seconds_left": None}, "Placebo: starting…"),
         ({"seconds_left": 12.3, "stage": "Run 4"}, "Run 4: about 15 seconds left."),
         ({"seconds_left": 200}, "Placebo: about 3 minutes left."),
     ],

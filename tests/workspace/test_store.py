@@ -148,6 +148,9 @@ def test_replaced_data_stay_only_while_a_run_needs_them(database, owner, history
     assert history.content(KEY).files == content.files
     history.delete_run(KEY)
     assert count(database, tables.parts) == 2
+    owner.save(history.study_id, 2, content.changed({}, {"panel.csv": None}))
+    assert list(owner.load(history.study_id)[1].files) == ["districts.geojson"]
+    assert count(database, tables.parts) == 1
 
 
 def test_old_job_values_go_but_runs_stay(history, monkeypatch):
