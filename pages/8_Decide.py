@@ -36,4 +36,5 @@ with answer:
     show_heading("Defend the list")
     topic = pick_one("Look at", TITLES, key="decide-topic")
     show_comparison(session, result, horizon, topic)
+    show_heading("Take it with you")
     show_downloads(session, result, sections + finished_sections(session, result, horizon))

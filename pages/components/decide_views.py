@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+import pandas as pd
 import streamlit as st
 
 from pages.components import jobs, messages
@@ -22,7 +23,7 @@ from spatpolicy_core.decisions.saved_policy import SavedPolicy
 from spatpolicy_core.learning.trees import TreeRule
 from spatpolicy_core.presentation.decision_figures import tree_figure
 from spatpolicy_core.presentation.exports import table_csv
-from spatpolicy_core.presentation.list_section import list_section
+from spatpolicy_core.presentation.list_section import list_section, list_table
 from spatpolicy_core.presentation.maps_outlines import outlines_of
 from spatpolicy_core.presentation.report_parts import Chart, Map, Part, Section, Table, Text
 from spatpolicy_core.presentation.rule_words import Vocabulary, limits_in_words, policy_in_words
@@ -32,6 +33,9 @@ if TYPE_CHECKING:
     from pages.components.session import Session
     from spatpolicy_core.inputs.panel import Dataset
     from spatpolicy_core.result import Result
+
+_TWO_LINES = 56
+_ONE_LINE_HOLDS = 60
 
 
 def show_parts(parts: Sequence[Part], dataset: Dataset, key: str) -> None:
@@ -53,20 +57,19 @@ def show_parts(parts: Sequence[Part], dataset: Dataset, key: str) -> None:
 
 
 def show_list(session: Session, result: Result, horizon: int) -> Section:
-    """The list, with the rule behind it beside the map."""
+    """The list, and the rule behind it."""
     policy = jobs.quick(session, SavedPolicy.from_result, result, horizon)
     listing = jobs.quick(session, next_list, policy, result.dataset)
     section = list_section(listing, policy, result.dataset)
-    opening, *others, table = section.parts
-    maps = [part for part in others if isinstance(part, Map)]
+    texts = [part for part in section.parts if isinstance(part, Text)]
+    maps = [part for part in section.parts if isinstance(part, Map)]
     show_heading(section.title)
     left, right = st.columns(2, gap="medium") if maps else (st.container(), st.container())
     with left:
-        show_parts([opening, *(p for p in others if p not in maps)], result.dataset, "list")
-        _show_rule(result, horizon)
+        show_parts(texts, result.dataset, "list")
     with right:
         show_parts(maps, result.dataset, "list")
-    show_parts([table], result.dataset, "list")
+    _show_ranking(list_table(listing, result.dataset))
     with st.container(horizontal=True):
         _offer_list(section, "list")
         st.download_button(
@@ -78,6 +81,7 @@ def show_list(session: Session, result: Result, horizon: int) -> Section:
             on_click="ignore",
             help="A JSON file that gives the list for newer data, without learning again.",
         )
+    _show_rule(result, horizon)
     return section
 
 
@@ -97,6 +101,21 @@ def show_saved_policy(session: Session) -> None:
         show_label(section.title)
         show_parts(section.parts, dataset, "saved")
         _offer_list(section, "saved")
+
+
+def _show_ranking(table: pd.DataFrame) -> None:
+    """Rows are tall enough for a reason to wrap."""
+    figures = st.column_config.NumberColumn(format="localized")
+    st.dataframe(
+        table,
+        hide_index=True,
+        row_height=_TWO_LINES if table["Reason"].str.len().max() > _ONE_LINE_HOLDS else None,
+        column_config={
+            "Reason": st.column_config.TextColumn(width="large"),
+            **dict.fromkeys(table.select_dtypes("float"), figures),
+        },
+        alt="The ranked list",
+    )
 
 
 def _show_rule(result: Result, horizon: int) -> None:

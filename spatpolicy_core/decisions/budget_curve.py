@@ -13,11 +13,13 @@ from spatpolicy_core.decisions.comparison import (
     best_of_many,
     chosen_horizon,
     difference,
+    impossible_values,
     learn_held_out,
     value_row,
 )
 from spatpolicy_core.decisions.reruns import rerun, seconds_to_learn
 from spatpolicy_core.decisions.terms import plain_number
+from spatpolicy_core.inputs.panel import Note
 from spatpolicy_core.learning.own_rules import RandomRule
 from spatpolicy_core.learning.policies import Policy
 from spatpolicy_core.learning.sample import prepare
@@ -54,7 +56,11 @@ def budget_curve(
     )
     values = pd.DataFrame([row for rows, _ in points.values() for row in rows])
     differences = pd.DataFrame([gap for _, gap in points.values()])
-    notes += best_of_many(len(points), "budgets")
+    notes += impossible_values(values, study.dataset.panel) + best_of_many(len(points), "budgets")
+    other = "spending_cap" if key == "budget" else "budget"
+    if getattr(study.settings.policy, other) is not None:
+        kept = "spending cap" if key == "budget" else "cap on the number treated"
+        notes.append(Note("info", f"The study's {kept} also holds at every point."))
     return Comparison("budget_curve", horizon, "held_out", values, differences, notes=tuple(notes))
 
 

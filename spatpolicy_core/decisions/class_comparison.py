@@ -12,6 +12,7 @@ from spatpolicy_core.decisions.comparison import (
     Comparison,
     best_of_many,
     chosen_horizon,
+    impossible_values,
     learn_held_out,
     paired_differences,
     value_row,
@@ -54,14 +55,11 @@ def compare_classes(
         "Trying each class",
         seconds_to_learn(study, horizon),
     )
-    return Comparison(
-        "classes",
-        horizon,
-        "held_out",
-        pd.DataFrame([value_row(*pair) for pair in estimates.items()]),
-        paired_differences(estimates),
-        notes=(*notes, *best_of_many(len(estimates), "kinds of rule")),
-    )
+    values = pd.DataFrame([value_row(*pair) for pair in estimates.items()])
+    notes += impossible_values(values, study.dataset.panel)
+    notes += best_of_many(len(estimates), "kinds of rule")
+    differences = paired_differences(estimates)
+    return Comparison("classes", horizon, "held_out", values, differences, notes=tuple(notes))
 
 
 def _estimate(study: Study, horizon: int, changes: dict[str, Any]) -> Estimate:

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from spatpolicy_core.arrays import Flags
 from spatpolicy_core.assignment.covariates import periods_lost
 from spatpolicy_core.decisions.saved_policy import period_label
 from spatpolicy_core.errors import DataError, first_few
-from spatpolicy_core.inputs.panel import Dataset, Note
+from spatpolicy_core.inputs.panel import Dataset, Note, Panel
 from spatpolicy_core.settings import Covariate
 
 
@@ -27,29 +28,42 @@ def with_coming_period(
         )
     parts = [part for covariate in covariates for part in covariate.parts]
     lags = [(panel.resolve(part.column), part.lag) for part in parts if part.column is not None]
-    columns, notes = {}, []
+    columns, carried = {}, {}
     for name in dict.fromkeys(name for name, _ in lags):
         column = panel.columns[name]
         coming = panel.upcoming.get(name, np.full_like(column[-1], None))
         blank = pd.isna(coming)
         columns[name] = np.vstack([column, np.where(blank, column[-1], coming)])
         if (name, 0) in lags:
-            notes += _provenance(dataset, name, blank)
+            carried[name] = blank
     periods = panel.periods.append(pd.Index([panel.next_period]))
-    return replace(dataset, panel=replace(panel, columns=columns, periods=periods)), notes
+    extended = replace(panel, columns=columns, periods=periods)
+    return replace(dataset, panel=extended), _provenance(panel, carried)
 
 
-def _provenance(dataset: Dataset, name: str, blank: np.ndarray) -> list[Note]:
-    panel = dataset.panel
+def _provenance(panel: Panel, carried: Mapping[str, Flags]) -> list[Note]:
+    """``carried`` marks, for each same-period column, the units that have no newer value."""
     last, coming = period_label(panel.periods[-1]), period_label(panel.next_period)
-    if not blank.any():
-        return [Note("info", f"'{name}' comes from the table's rows for {coming}.")]
-    column = panel.columns[name]
-    if (column == column[-1])[:, blank].all():
-        return [Note("info", f"'{name}' has never changed, and is carried forward from {last}.")]
-    where = "" if blank.all() else f" for {first_few(np.array(panel.units)[blank])}"
-    text = (
-        f"'{name}' is carried forward from {last}{where}. To use newer values, add rows for "
-        f"{coming} with '{panel.treatment_name}' and '{panel.outcome_name}' left blank."
-    )
-    return [Note("warning", text)]
+    supplied, constant, stale = [], [], []
+    for name, blank in carried.items():
+        column = panel.columns[name]
+        if not blank.any():
+            supplied.append(name)
+        elif (column == column[-1])[:, blank].all():
+            constant.append(name)
+        else:
+            where = "" if blank.all() else f" for {first_few(np.array(panel.units)[blank])}"
+            stale.append(f"'{name}'{where}")
+    notes = []
+    if stale:
+        text = (
+            f"Carried forward from {last}: {'; '.join(stale)}. To use newer values, add rows for "
+            f"{coming} with '{panel.treatment_name}' and '{panel.outcome_name}' left blank."
+        )
+        notes.append(Note("warning", text))
+    for names, origin in (
+        (supplied, f"Taken from the table's rows for {coming}"),
+        (constant, "Carried forward, having never changed"),
+    ):
+        notes += [Note("info", f"{origin}: {first_few(names, len(names))}.")] if names else []
+    return notes

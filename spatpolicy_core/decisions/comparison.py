@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatpolicy_core.errors import SettingsError
+from spatpolicy_core.errors import SettingsError, first_few
 from spatpolicy_core.estimation.intervals import Interval
-from spatpolicy_core.inputs.panel import Note
+from spatpolicy_core.inputs.panel import Note, Panel
 from spatpolicy_core.learning.held_out import held_out_allocation, learn_stretches
 from spatpolicy_core.learning.sample import Sample
 from spatpolicy_core.learning.scoring import Allocation, Estimate
@@ -97,10 +97,22 @@ def paired_differences(estimates: Mapping[str, Estimate]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=_DIFFERENCE_COLUMNS)
 
 
+def impossible_values(values: pd.DataFrame, panel: Panel) -> list[Note]:
+    """For outcomes that are never negative. ``values`` may name each row's own outcome."""
+    outcomes = values.get("outcome", [panel.outcome_name] * len(values))
+    never_negative = [panel.columns[name].min() >= 0 for name in outcomes]
+    names = values.loc[(values["value"] < 0) & np.array(never_negative), "name"].unique()
+    text = (
+        f"An estimate for {first_few(names)} puts the outcome below zero, which is impossible. "
+        "Chance has carried it away; do not quote it."
+    )
+    return [Note("warning", text)] if len(names) else []
+
+
 def best_of_many(count: int, things: str) -> list[Note]:
     text = (
         f"Picking the best of {count} {things} is itself optimistic: the winner is partly the "
-        "luckiest, and its interval does not allow for that. Expect a little less from it."
+        "luckiest, and its interval does not allow for that. Expect less from it."
     )
     return [Note("warning", text)] if count > 1 else []
 

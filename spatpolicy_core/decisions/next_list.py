@@ -30,9 +30,9 @@ _SENTENCES = {
     ("pin", False): "Pinned: it was hardly ever treated, so the data say nothing about starting.",
     ("lot", True): "Chosen by lot. {}",
     ("lot", False): "Left out by lot. {}",
-    ("budget", False): "The rule would treat it, but the budget is used. {}",
+    ("budget", False): "The budget does not reach it. {}",
     ("rule", True): "{}",
-    ("rule", False): "The rule expects no gain. {}",
+    ("rule", False): "{}",
 }
 
 

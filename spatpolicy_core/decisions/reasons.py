@@ -29,12 +29,12 @@ def reasons(rule: Rule, covariates: Floats, terms: Sequence[Term]) -> list[str]:
 
 
 def _tree_reasons(rule: TreeRule, covariates: Floats, terms: Sequence[Term]) -> list[str]:
-    sentences = np.full(len(covariates), _ALIKE, dtype=object)
+    sentences = [_ALIKE] * len(covariates)
     for branch in rule.branches:
-        if branch.conditions:
-            words = conditions_in_words(branch.conditions, terms)
-            sentences[branch.holds(covariates)] = f"Here {words}."
-    return sentences.tolist()
+        for unit in np.flatnonzero(branch.holds(covariates)) if branch.conditions else ():
+            words = conditions_in_words(branch.conditions, terms, covariates[unit])
+            sentences[unit] = f"Here {words}."
+    return sentences
 
 
 def _linear_reason(values: Floats, pushes: Floats, typical: Floats, terms: Sequence[Term]) -> str:

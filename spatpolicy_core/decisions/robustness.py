@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spatpolicy_core.assignment.timing import timing_warnings
 from spatpolicy_core.decisions.comparison import (
     Comparison,
     chosen_horizon,
+    impossible_values,
     learn_held_out,
     value_row,
 )
@@ -33,7 +35,9 @@ _SETTINGS = {
     "propensity_covariates": "propensity.covariates",
 }
 _REPORT_ALL = Note(
-    "info", "Report every row that you tried. Quoting only the best one would be optimistic."
+    "info",
+    "Report every row that you tried: quoting only the best would be optimistic. The checks are "
+    "not run for variants, so run one as a study of its own before you act on it.",
 )
 
 
@@ -68,9 +72,16 @@ def robustness(
         {**row, "agreement": 1 - (chances - own).abs().mean(axis=None)}
         for row, chances in runs.values()
     ]
-    return Comparison(
-        "robustness", horizon, "held_out", pd.DataFrame(rows), notes=(*notes, _REPORT_ALL)
-    )
+    values = pd.DataFrame(rows)
+    notes += impossible_values(values, study.dataset.panel)
+    for variant in (variant for variant in parsed if variant.name in runs):
+        panel = _with_outcome(study.dataset, variant.outcome).panel
+        changed = _changed(study.settings, variant)
+        doubts = timing_warnings(
+            panel, [*changed.policy.covariates, *changed.propensity.covariates]
+        )
+        notes += [Note(doubt.kind, f"In '{variant.name}': {doubt.text}") for doubt in doubts]
+    return Comparison("robustness", horizon, "held_out", values, notes=(*notes, _REPORT_ALL))
 
 
 def _run(

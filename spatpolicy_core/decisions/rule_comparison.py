@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from spatpolicy_core.assignment.covariates import build_covariates, periods_lost
+from spatpolicy_core.assignment.timing import timing_warnings
 from spatpolicy_core.decisions.comparison import (
     Comparison,
     best_of_many,
     chosen_horizon,
+    impossible_values,
     paired_differences,
     value_row,
 )
@@ -36,6 +38,9 @@ _IN_SAMPLE = Note(
     "warning",
     "The held-out estimate is turned off, so the learned rule is scored on the periods that it "
     "was fitted to. That flatters it against your rules.",
+)
+_HINDSIGHT = Note(
+    "info", "A rule that you chose after seeing these outcomes is flattered by its estimate."
 )
 
 
@@ -71,6 +76,7 @@ def compare_rules(
         for name, estimate in estimates.items()
     ]
     notes += [note for _, own in found.values() for note in own]
+    notes += impossible_values(pd.DataFrame(rows), study.dataset.panel)
     notes += [] if settings.validation.held_out else [_IN_SAMPLE]
     basis = "held_out" if settings.validation.held_out else "in_sample"
     by_unit = {name: unit_rows(sample, estimate, basis) for name, estimate in estimates.items()}
@@ -81,7 +87,7 @@ def compare_rules(
         pd.DataFrame(rows),
         paired_differences(estimates),
         pd.concat(by_unit, names=["name"]).reset_index("name").reset_index(drop=True),
-        (*notes, *best_of_many(len(estimates), "rules")),
+        (*notes, *best_of_many(len(estimates), "rules"), _HINDSIGHT),
     )
 
 
@@ -122,7 +128,8 @@ def _assess(sample: Sample, stated: OwnRule, learned: Allocation) -> tuple[Estim
     )
     # The learned rule's orders, so that a difference comes from the rules alone.
     done = replace(capped if stated.within_budget else allowed, orders=learned.orders)
-    return score(sample, done), cautions(sample, stated.name, wished, allowed, done)
+    notes = timing_warnings(sample.dataset.panel, rule.needs)
+    return score(sample, done), notes + cautions(sample, stated.name, wished, allowed, done)
 
 
 def _with_needs(sample: Sample, rule: Rule) -> Sample:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spatpolicy_core.arrays import Floats
 from spatpolicy_core.assignment.covariates import build_covariates, category_levels
 from spatpolicy_core.inputs.panel import Dataset
 from spatpolicy_core.learning.trees import Condition
@@ -59,21 +60,34 @@ class Term:
         """That the term is above ``low`` and at most ``high``."""
         if self.is_yes_no:
             return f"'{self.plain}' is {'false' if low is None else 'true'}"
+        return f"{self.plain} is {self._span(low, high)}"
+
+    def placed(self, value: float, low: float | None, high: float | None) -> str:
+        """The same, with one unit's own value."""
+        if self.is_yes_no or self._span(low, high) == "0":
+            return self.between(low, high)
+        return f"{self.plain} is {self.shown(value)} ({self._span(low, high)})"
+
+    def _span(self, low: float | None, high: float | None) -> str:
         if high == 0 and self.is_never_negative:
-            return f"{self.plain} is 0"
+            return "0"
         bounds = (("more than", low), ("at most", high))
-        limits = [f"{word} {self.shown(bound)}" for word, bound in bounds if bound is not None]
-        return f"{self.plain} is {' but '.join(limits)}"
+        return " but ".join(f"{word} {self.shown(end)}" for word, end in bounds if end is not None)
 
 
-def conditions_in_words(conditions: Sequence[Condition], terms: Sequence[Term]) -> str:
-    """Two conditions on one term become one range."""
+def conditions_in_words(
+    conditions: Sequence[Condition], terms: Sequence[Term], values: Floats | None = None
+) -> str:
+    """Two conditions on one term become one range. ``values`` are one unit's covariates."""
     clauses = []
-    for term in dict.fromkeys(condition.term for condition in conditions):
-        own = [condition for condition in conditions if condition.term == term]
+    for k in dict.fromkeys(condition.term for condition in conditions):
+        own = [condition for condition in conditions if condition.term == k]
         low = max((each.threshold for each in own if each.above), default=None)
         high = min((each.threshold for each in own if not each.above), default=None)
-        clauses.append(terms[term].between(low, high))
+        term = terms[k]
+        clauses.append(
+            term.between(low, high) if values is None else term.placed(values[k], low, high)
+        )
     return " and ".join(clauses)
 
 

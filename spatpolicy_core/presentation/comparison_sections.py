@@ -43,6 +43,8 @@ def comparison_section(comparison: Comparison, result: Result) -> Section:
         f"A change is {per_what(result, comparison.horizon)}, measured from what happened with "
         f"the {words.treatment} that was really given."
     )
+    if topic == "budget_curve" and result.settings.policy.is_capped:
+        scale += " A dashed upright line, where there is one, is the study's own budget."
     parts: list[Part] = [
         Text(comparison_finding(comparison, result)),
         Chart(topic, title, figure),

@@ -197,3 +197,19 @@ def test_variants_equal_studies_that_are_set_up_that_way(study):
 def test_a_horizon_that_the_study_lacks_is_refused(study):
     with pytest.raises(SettingsError, match="no policy for a horizon of 3"):
         budget_curve(study, 3)
+
+
+def test_a_column_that_follows_from_the_treatment_is_warned_of():
+    study = make_study(make_panel().assign(spent=lambda frame: frame["aid"] * frame["cost"]))
+    rule = {"name": "Big spenders", "kind": "top", "k": 5, "by": "spent"}
+    variant = {"name": "Leaky", "policy_covariates": ["spent"]}
+    for compared in (compare_rules(study, rules=[rule]), robustness(study, variants=[variant])):
+        assert "may be a consequence of the treatment" in notes(compared)
+
+
+def test_an_estimate_below_zero_is_called_impossible(compared):
+    assert "impossible" not in notes(compared)
+    panel = make_panel().assign(chance=0.06, harm=lambda f: (1 - f["aid"]) * (f["week"] % 2 + 1))
+    assert "'All' puts the outcome below zero" in notes(
+        compare_rules(make_study(panel), rules=RULES[:1])
+    )

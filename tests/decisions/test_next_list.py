@@ -49,7 +49,7 @@ def test_the_list_is_what_the_rule_does_once_that_week_has_happened(policy):
     last = result.assignments.query("period == 80 and probability == 1")
     assert listing.period == "80"
     assert chosen(listing) == sorted(last["unit"]) != []
-    assert "'need' comes from the table's rows for 80" in notes(listing)
+    assert "Taken from the table's rows for 80: 'need'" in notes(listing)
     assert listing.table["treat"].is_monotonic_decreasing
 
 
@@ -58,12 +58,13 @@ def test_what_was_carried_forward_is_named():
     policy = saved(make_study(kind="tree", depth=1, covariates=["need", "zone"]))
     listing = next_list(policy, make_study().dataset)
     assert chosen(listing) == panel.query("week == 80 and need > 4")["district"].tolist()
-    assert "'need' is carried forward from 80. To use newer values, add rows for 81" in notes(
-        listing
-    )
-    assert "'zone' has never changed" in notes(listing)
+    top = listing.table.iloc[0]
+    need = panel.query("week == 80").set_index("district").loc[top["unit"], "need"]
+    assert top["reason"] == f"Here need is {need} (more than 4)."
+    assert "Carried forward from 80: 'need'. To use newer values, add rows for 81" in notes(listing)
+    assert "having never changed: 'zone'" in notes(listing)
     partial = make_study(with_coming_rows(panel).iloc[:-1]).dataset
-    assert "'need' is carried forward from 79 for 'D19'" in notes(next_list(policy, partial))
+    assert "Carried forward from 79: 'need' for 'D19'" in notes(next_list(policy, partial))
 
 
 def test_every_district_has_its_reason():
