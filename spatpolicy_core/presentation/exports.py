@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import datetime
 import io
 import math
@@ -17,7 +18,6 @@ EXCEL_ROWS = 1_048_575
 
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@＝＋－＠]")
 _PLAIN_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
-_NOT_IN_SHEET_NAMES = re.compile(r"[\[\]:*?/\\']")
 
 
 def table_csv(table: pd.DataFrame) -> bytes:
@@ -29,9 +29,10 @@ def table_csv(table: pd.DataFrame) -> bytes:
             if risky:
                 safe.isetitem(position, column.astype(object).replace(risky))
     # With CRLF a lone carriage return in a name is quoted too, and so cannot start a row.
-    text = safe.to_csv(index=False, lineterminator="\r\n")
+    safe.to_csv(buffer := io.BytesIO(), index=False, lineterminator="\r\n", encoding="utf-8")
+    content = buffer.getvalue()
     # Excel reads UTF-8 only after a byte-order mark. Plain ASCII is spared one.
-    return text.encode("ascii" if text.isascii() else "utf-8-sig")
+    return content if content.isascii() else codecs.BOM_UTF8 + content
 
 
 def _is_formula(cell: Any) -> bool:
@@ -49,7 +50,7 @@ def csv_files(tables: Mapping[str, pd.DataFrame]) -> dict[str, bytes]:
 
 
 def workbook(tables: Mapping[str, pd.DataFrame]) -> bytes:
-    """One sheet for each table. A table too long for Excel goes on over further sheets."""
+    """One sheet for each table. A table too long for Excel gets a pointer to its CSV file."""
     import xlsxwriter
 
     content = io.BytesIO()
@@ -57,9 +58,12 @@ def workbook(tables: Mapping[str, pd.DataFrame]) -> bytes:
     with xlsxwriter.Workbook(content, options) as book:
         bold = book.add_format({"bold": True, "bottom": 1})
         for name, table in tables.items():
-            for part, start in enumerate(range(0, max(len(table), 1), EXCEL_ROWS), start=1):
-                title = _NOT_IN_SHEET_NAMES.sub("_", name)[:27] + (f" {part}" if start else "")
-                _fill(book.add_worksheet(title), table.iloc[start : start + EXCEL_ROWS], bold)
+            sheet = book.add_worksheet(name)
+            if len(table) <= EXCEL_ROWS:
+                _fill(sheet, table, bold)
+            else:
+                advice = f"{len(table):,} rows are too many for Excel. They are all in {name}.csv."
+                sheet.write_string(0, 0, advice)
     return content.getvalue()
 
 

@@ -11,7 +11,7 @@ import re
 import textwrap
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -80,9 +80,17 @@ def legible(text: str) -> str:
     return re.sub(r"[\x00-\x09\x0b-\x1f]", " ", text)
 
 
-def chart_image(figure: Figure, kind: ImageKind, width: float = 7.0, title: str = "") -> bytes:
+def add_titles(picture: Drawing, titles: Sequence[str]) -> None:
+    lines = [textwrap.fill(legible(title), 85, max_lines=2) for title in titles if title]
+    if lines:
+        picture.suptitle("\n".join(lines), fontweight="bold", linespacing=1.5)
+
+
+def chart_image(
+    figure: Figure, kind: ImageKind, width: float = 7.0, titles: Sequence[str] = ()
+) -> bytes:
     layout = figure.layout
-    with drawing(width, layout.height / _PIXELS_PER_INCH + 0.3 * bool(title)) as picture:
+    with drawing(width, layout.height / _PIXELS_PER_INCH + 0.25 * len(titles)) as picture:
         axes = picture.add_subplot()
         for trace in figure.data:
             _TRACES[trace.type](axes, trace)
@@ -94,8 +102,7 @@ def chart_image(figure: Figure, kind: ImageKind, width: float = 7.0, title: str 
         _set_axis(axes, "y", layout.yaxis)
         if len(axes.get_legend_handles_labels()[0]) > 1 or any(t.showlegend for t in figure.data):
             axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0.2)
-        if title:
-            picture.suptitle(textwrap.fill(legible(title), 85), fontweight="bold")
+        add_titles(picture, titles)
         return save(picture, kind)
 
 

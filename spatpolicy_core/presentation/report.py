@@ -48,7 +48,7 @@ class Report:
     @cached_property
     def _map(self) -> FlatMap | None:
         outlines = outlines_of(self.result.dataset)
-        return outlines and FlatMap(outlines)
+        return FlatMap(outlines) if outlines else None
 
     def html(self) -> str:
         import jinja2
@@ -89,10 +89,11 @@ class Report:
         }
 
     def _image(self, picture: Chart | Map, kind: ImageKind) -> bytes:
+        study_title = self.result.settings.title  # an image travels without the report
         if isinstance(picture, Chart):
-            return chart_image(picture.figure, kind, title=picture.title)
+            return chart_image(picture.figure, kind, titles=[study_title, picture.title])
         assert self._map is not None
-        return self._map.image(picture.shading, kind)
+        return self._map.image(picture.shading, kind, study_title)
 
 
 def _inline_svg(chart: Chart, narrow: bool) -> str:

@@ -4,17 +4,22 @@ from __future__ import annotations
 
 import html
 import math
-import textwrap
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from spatpolicy_core.arrays import Floats
-from spatpolicy_core.presentation.exports_drawing import INK, ImageKind, drawing, legible, save
+from spatpolicy_core.presentation.exports_drawing import (
+    INK,
+    ImageKind,
+    add_titles,
+    drawing,
+    legible,
+    save,
+)
 from spatpolicy_core.presentation.maps_outlines import Outlines, Ring
-from spatpolicy_core.presentation.shading import Shading
-from spatpolicy_core.presentation.text import number
+from spatpolicy_core.presentation.shading import Shading, tick_labels
 from spatpolicy_core.presentation.theme import NO_VALUE, Scale
 
 _SIZE = 2000
@@ -22,7 +27,7 @@ _SIZE = 2000
 _MARGIN = 12
 _UNIT_BORDER = "#aeb6be"
 _GROUP_BORDER = "#56606b"
-_MOST_TOOLTIPS = 600
+_MANY_UNITS = 600
 
 
 class FlatMap:
@@ -60,7 +65,7 @@ class FlatMap:
         fills = []
         for k, (unit, fill) in enumerate(zip(units, shading.colours(units), strict=True)):
             lines = [unit]
-            if len(units) <= _MOST_TOOLTIPS:
+            if len(units) <= _MANY_UNITS:
                 lines += [f"{label}: {text}" for label, text in details.iloc[k].items()]
             tooltip = html.escape("\n".join(lines))
             fills.append(f'<use href="#u{k}" fill="{fill}"><title>{tooltip}</title></use>')
@@ -75,7 +80,7 @@ class FlatMap:
             f'<g fill="none" stroke="{INK}" stroke-width="{line * 2}">{clear}</g></svg>'
         )
 
-    def image(self, shading: Shading, kind: ImageKind) -> bytes:
+    def image(self, shading: Shading, kind: ImageKind, study_title: str) -> bytes:
         from matplotlib.collections import LineCollection, PathCollection
 
         shapes, line = list(self.units.values()), 0.7 * self._fineness
@@ -92,13 +97,13 @@ class FlatMap:
             axes.add_collection(fills)
             axes.add_collection(LineCollection(self.group_borders, colors=_GROUP_BORDER, lw=line))
             axes.add_collection(LineCollection(clear, colors=INK, lw=line * 2))
-            picture.suptitle(textwrap.fill(legible(shading.title), 85), fontweight="bold")
+            add_titles(picture, [study_title, shading.title])
             _draw_legend(picture, axes, shading)
             return save(picture, kind)
 
     @property
     def _fineness(self) -> float:
-        return 0.4 if len(self.units) > _MOST_TOOLTIPS else 1.0
+        return 0.4 if len(self.units) > _MANY_UNITS else 1.0
 
     def _clear(self, shading: Shading) -> list[int]:
         if shading.clear is None:
@@ -131,7 +136,7 @@ def _draw_legend(picture: Any, axes: Any, shading: Shading) -> None:
     if isinstance(scale, Scale):
         ramp = ScalarMappable(cmap=LinearSegmentedColormap.from_list("scale", scale.stops))
         bar = picture.colorbar(ramp, ax=axes, location="bottom", shrink=0.6, aspect=40, pad=0.02)
-        ticks = [number(tick, signed=scale.low < 0) for tick in scale.ticks()]
+        ticks = tick_labels(shading, scale)
         bar.set_ticks(np.linspace(0, 1, len(ticks)), labels=ticks)
         bar.set_label("  ←  →  ".join(filter(None, shading.ends)))
         bar.outline.set_visible(False)

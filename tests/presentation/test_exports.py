@@ -71,15 +71,14 @@ def test_excel_keeps_kinds_of_value():
     assert [cell.data_type for cell in cells[:4]] == ["n", "n", "b", "d"]
 
 
-def test_a_table_too_long_for_a_sheet_goes_on_in_the_next(monkeypatch):
+def test_a_table_too_long_for_a_sheet_is_never_cut_silently(monkeypatch):
     monkeypatch.setattr(exports, "EXCEL_ROWS", 2)
-    book = sheets({"long": pd.DataFrame({"n": range(5)}), "empty": pd.DataFrame({"n": []})})
-    assert {sheet.title: [cell.value for cell in sheet["A"]] for sheet in book} == {
-        "long": ["n", 0, 1],
-        "long 2": ["n", 2, 3],
-        "long 3": ["n", 4],
-        "empty": ["n"],
-    }
+    book = sheets({f"t{rows}": pd.DataFrame({"n": range(rows)}) for rows in (0, 2, 3)})
+    assert [[cell.value for cell in sheet["A"]] for sheet in book] == [
+        ["n"],
+        ["n", 0, 1],
+        ["3 rows are too many for Excel. They are all in t3.csv."],
+    ]
 
 
 @pytest.mark.parametrize("export", [geojson, geopackage])
