@@ -27,6 +27,7 @@ session = shell.start("Maps")
 result = session.result()
 panel, words = result.dataset.panel, Words.of(result.dataset.panel)
 horizons = result.settings.policy.horizons
+has_maps = result.dataset.boundaries is not None
 unit_key = f"unit:{session.key}"
 
 
@@ -47,11 +48,19 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
     with st.popover("Map options", icon=":material/tune:"):
         bases = {name: BASIS_LABELS[name] for name in (result.basis, "in_sample")}
         basis = pick_one("Estimates", bases, key="map-basis")
-        large = st.toggle("Large maps", key="map-large", persist_state="session")
-        wheel_zoom = st.toggle("Zoom with the mouse wheel", key="map-zoom", persist_state="session")
+        large = st.toggle(
+            "Large maps", key="map-large", disabled=not has_maps, persist_state="session"
+        )
+        wheel_zoom = st.toggle(
+            "Zoom with the mouse wheel",
+            key="map-zoom",
+            disabled=not has_maps,
+            persist_state="session",
+        )
         tiles = st.toggle(
             "Show a base map",
             key="map-tiles",
+            disabled=not has_maps,
             persist_state="session",
             help="Your browser fetches the tiles from Carto, which then sees the area you look at.",
         )
@@ -88,7 +97,7 @@ with st.container(border=True):
         panel.units,
         index=None,
         key=unit_key,
-        placeholder="Click one on a map, or type its name",
+        placeholder="Click one on a map, or type its name" if has_maps else "Type its name",
         persist_state="session",
     )
     if unit is not None:

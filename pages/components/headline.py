@@ -8,12 +8,16 @@ from typing import TYPE_CHECKING
 import streamlit as st
 
 from pages.components import jobs, messages
-from pages.components.charts import show_heading
+from pages.components.charts import show_caption, show_heading
 from spatpolicy_core.presentation.sentences import (
     finding,
     short_finding,
 )
-from spatpolicy_core.presentation.sentences_pages import checks_finding, estimate_line
+from spatpolicy_core.presentation.sentences_pages import (
+    checks_finding,
+    estimate_line,
+    precision_advice,
+)
 from spatpolicy_core.presentation.text import counted, escape_markdown
 from spatpolicy_core.study import Study
 
@@ -34,6 +38,8 @@ def show_headline(session: Session, result: Result, horizon: int | None = None) 
     caveat = f" ({counted(failed, 'check')} failed)" if failed else ""
     show_heading(short_finding(result, horizon) + caveat)
     st.markdown(escape_markdown(finding(result, horizon)), help=HELD_OUT_HELP)
+    if advice := precision_advice(result, horizon):
+        show_caption(advice)
     show_failed_checks(session, checks)
 
 

@@ -32,15 +32,12 @@ def show_changes(
 ) -> None:
     """One map for each quantity and horizon. ``options`` are those of ``show_map``."""
     outlines, words = outlines_of(result.dataset), Words.of(result.dataset.panel)
-    several_horizons = len({horizon for _, horizon in panels}) > 1
     across, size = (1, (820, 620)) if large else (2, MAP_SIZE)
     for first in range(0, len(panels), across):
         row = zip(st.columns(across, gap="medium"), panels[first:], strict=False)
         for position, (column, (quantity, horizon)) in enumerate(row, first):
             shading = _SHADINGS[quantity](result, horizon, basis)
             with column:
-                if several_horizons:
-                    st.badge(counted(horizon, words.period), color="gray")
                 if outlines:
                     show_map(outlines, shading, key=f"map-{position}", size=size, **options)
                 else:
@@ -55,7 +52,7 @@ def _what_is_left_out(result: Result, words: Words) -> str:
     if outlines is None:
         shown = min(len(units), figures_areas.MOST_UNITS)
         return (
-            f"There are no boundaries, so up to {shown} {words.units} with the largest changes are "
+            f"There are no boundaries, so up to {shown} {words.units} at the extremes are "
             "ranked. Lines are 95% intervals, and a fainter point could be zero."
         )
     borders = f"Grey lines are {words.group} borders. " if outlines.group_borders else ""

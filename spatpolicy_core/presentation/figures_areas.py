@@ -52,10 +52,10 @@ def ranked_intervals(result: Result, horizon: int, basis: str | None = None) -> 
 
 
 def ranked_treatment(result: Result, horizon: int, basis: str | None = None) -> Figure:
-    """The units whose treatment changes most. Takes the treatment map's place."""
+    """The units that gain and that lose the most treatment. Takes the treatment map's place."""
     rows = area_rows(result, "unit", horizon, basis)
-    points = treatment_points(rows)
-    points = points[points.abs().nlargest(MOST_UNITS).index].sort_values(ascending=False)
+    points = treatment_points(rows).sort_values(ascending=False)
+    points = points.drop(points.index[MOST_UNITS // 2 : -MOST_UNITS // 2])
     rows = rows.loc[points.index]
     figure = ranked_figure(points.index, "Percentage points")
     lines = [

@@ -69,8 +69,9 @@ def treatment_shading(result: Result, horizon: int, basis: str | None = None) ->
         details["Pinned"] = rows["pinned"].map(
             {"": "no", "never": "to never", "always": "to always"}
         )
+    over = f", over {horizon} {words.periods}" if horizon > 1 else ""
     return Shading(
-        f"Change in the share of {words.periods} with {words.treatment}",
+        f"Change in the share of {words.periods} with {words.treatment}{over}",
         treatment_points(rows),
         diverging_scale(treatment_points(_on_basis(result, basis)), PURPLE_TO_GREEN),
         details=_with_group(result, rows, details),

@@ -9,7 +9,7 @@ import pandas as pd
 
 from spatpolicy_core.assignment.covariates import periods_lost
 from spatpolicy_core.presentation.maps_result import area_rows
-from spatpolicy_core.presentation.sentences import BASIS_LABELS, Words, per_what
+from spatpolicy_core.presentation.sentences import BASIS_LABELS, Words, direction, per_what
 from spatpolicy_core.presentation.text import (
     capitalised,
     counted,
@@ -37,6 +37,23 @@ def estimate_line(result: Result, horizon: int | None = None) -> str:
         f"{per_what(result, int(row['horizon']))} "
         f"(95% interval {interval(row['ci_low'], row['ci_high'])})."
     )
+
+
+def precision_advice(result: Result, horizon: int | None = None) -> str:
+    """What, other than more periods, would narrow an interval that includes zero; else empty."""
+    row, words = result.headline(horizon), Words.of(result.dataset.panel)
+    if direction(row["ci_low"], row["ci_high"], result.settings.policy.goal) != "unclear":
+        return ""
+    if result.estimator.method != "augmented":
+        return "The default method, on the Policy page, usually gives a much narrower interval."
+    if result.dataset.neighbours is None and result.estimator.spillover == "all":
+        return (
+            f"With no boundaries, {words.treatment} is allowed to affect every {words.unit}, which "
+            "widens the interval. Add boundaries or a list of neighbours on the Data page."
+        )
+    if row["horizon"] > min(result.settings.policy.horizons):
+        return "A shorter horizon usually has a narrower interval."
+    return ""
 
 
 def map_finding(result: Result, horizon: int, basis: str | None = None) -> str:

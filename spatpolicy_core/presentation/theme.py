@@ -28,7 +28,7 @@ PURPLE_TO_GREEN = ("#5b2a86", "#9068b8", "#cdb8e0", "#f4f3f0", "#b0dcc0", "#3a9a
 BLUES = BLUE_TO_ORANGE[3::-1]
 
 _PAPER = BLUES[0]
-_PALE_STRENGTH = 0.66
+_PALE_STRENGTH = 0.6
 _SHARE_WITHIN_SCALE = 0.85
 
 
@@ -132,6 +132,7 @@ def new_figure(x_title: str = "", y_title: str = "", height: int = 340) -> Figur
             "height": height,
             "margin": {"l": 8, "r": 8, "t": 16, "b": 8},
             "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
+            "modebar": {"bgcolor": "rgba(0, 0, 0, 0)", "color": GREY, "activecolor": BLUE},
             "colorway": SERIES,
             "paper_bgcolor": "rgba(0, 0, 0, 0)",
             "plot_bgcolor": "rgba(0, 0, 0, 0)",

@@ -70,6 +70,15 @@ def test_a_hopeless_length_is_not_quoted(told, needed):
     assert "even 6,000 weeks" in finding(told(change=1e-9, low=-1, high=1, needed=needed))
 
 
+def test_an_unclear_finding_says_what_else_would_help(told):
+    unclear = told(high=0.5)
+    alone = replace(unclear, dataset=replace(unclear.dataset, neighbours=None))
+    assert "Add boundaries" in pages.precision_advice(alone)
+    assert "default method" in pages.precision_advice(told({"estimator.method": "hajek"}, high=0.5))
+    assert "shorter horizon" in pages.precision_advice(unclear, 2)
+    assert pages.precision_advice(unclear) == pages.precision_advice(told(), 2) == ""
+
+
 def test_an_interval_that_ends_at_zero_is_no_gain(told):
     assert short_finding(told(high=0.0)).startswith("The data cannot tell")
 
