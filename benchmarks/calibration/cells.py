@@ -48,8 +48,8 @@ CELLS = {
     "learned": Cell(trials.learned_rule, _PLAIN, _SHORT),
     "far-spillover": Cell(trials.learned_rule, Design(far_spillover=0.4), _SHORT),
     "ignored-shock": Cell(trials.learned_rule, _SHOCK, _SHORT),
-    "confounder": Cell(trials.learned_rule, Design(confounding=-0.7), _SHORT),
-    "across-periods": Cell(trials.learned_rule, Design(across_periods=-0.6), _SHORT),
+    "confounder": Cell(trials.learned_rule, Design(drift=0.6, confounding=-1.0), _SHORT),
+    "across-periods": Cell(trials.learned_rule, Design(across_periods=1.5), _SHORT),
 }
 
 # Ratios of means, as (name, numerator, denominator, power).

@@ -96,6 +96,7 @@ def _errors(horizon: int, estimate: Any, truth: float) -> Rows:
     yield horizon, "truth", truth
     yield horizon, "bias", estimate.change - truth
     yield horizon, "squared error", (estimate.change - truth) ** 2
+    yield horizon, "claims a gain", estimate.ci_high < 0
     yield horizon, "covers", estimate.ci_low <= truth <= estimate.ci_high
 
 

@@ -30,8 +30,10 @@ class Design:
     """When every unit exactly two borders away gets aid."""
     across_periods: float = 0.0
     """What aid adds, beyond its own effect, when every neighbour had aid the period before."""
+    drift: float = 0.3
+    """The standard deviation of an unmeasured drift in each unit's log risk."""
     confounding: float = 0.0
-    """Log-odds of aid for one standard deviation of the unmeasured drift in risk."""
+    """Log-odds of aid for one standard deviation of that drift."""
     shock: float = 0.0
     """The standard deviation of a shock to the log-odds that all units share in a period."""
     intercept: float = -1.5
@@ -100,7 +102,9 @@ class World:
         self.access = random.standard_normal(shape[1])
         # Violence falls to a fifth over the series, as it did in Iraq in 2007 and 2008.
         trend = np.log(0.2 + 0.8 * expit(10 * (0.45 - np.linspace(0, 1, design.periods))))
-        self.risk = np.exp(0.8 + random.normal(size=shape[1]) + trend[:, None] + 0.3 * self.hidden)
+        self.risk = np.exp(
+            0.8 + random.normal(size=shape[1]) + trend[:, None] + design.drift * self.hidden
+        )
         # From -1 to +0.5: aid mostly helps, and harms where support is low.
         self.response = -0.25 - 0.75 * np.tanh(1.5 * self.support)
         self.aid, self.attacks, self.chance = np.zeros((3, *shape))

@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 from spatpolicy_core.checks.base import FALSE_ALARM, Check
-from spatpolicy_core.checks.window_terms import comparable, summarise, window_changes
+from spatpolicy_core.checks.window_terms import comparable, p_value_of, summarise, window_changes
 from spatpolicy_core.errors import Remedy
-from spatpolicy_core.estimation.intervals import two_sided_p_value
 from spatpolicy_core.estimation.weights import SCHEMES
 from spatpolicy_core.learning.analysis import Headline
 
@@ -31,7 +30,7 @@ def check_carryover(headline: Headline) -> Check:
         name: window_changes(sample, allocation, sample.spillover, SCHEMES[name])
         for name in ("paths", "product")
     }
-    p_value = two_sided_p_value(changes["paths"] - changes["product"], _HORIZON)
+    p_value = p_value_of(changes["paths"] - changes["product"], _HORIZON)
     rows = [{"carryover": name, **summarise(terms, _HORIZON)} for name, terms in changes.items()]
     report = partial(report, number=p_value, table=pd.DataFrame(rows))
     if sample.scheme is not SCHEMES["paths"]:

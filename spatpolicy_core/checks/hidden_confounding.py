@@ -18,7 +18,7 @@ from spatpolicy_core.checks.window_terms import comparable, summarise, window_ch
 from spatpolicy_core.estimation.weights import paths
 from spatpolicy_core.learning.analysis import Headline
 
-_FRAGILE = 1.2
+_FRAGILE, _STURDY = 1.1, 1.5
 _LARGEST = 20.0
 
 
@@ -47,21 +47,21 @@ def check_hidden_confounding(headline: Headline) -> Check:
         f"could erase the gain, and one of {blurs:.2f} could make it unclear"
     )
     if erases < _FRAGILE:
-        sentence = f"{finding}; that is little, so add what else steered the treatment."
+        sentence = f"{finding}; that is very little, so add what else steered the treatment."
         return report("fail", sentence=sentence)
     sentence = f"{finding}; ask those who made the decisions whether one exists."
-    return report("pass", sentence=sentence)
+    return report("pass" if erases >= _STURDY else "info", sentence=sentence)
 
 
 def _worst_case(headline: Headline) -> Callable[[float], Floats]:
-    """From an odds ratio to each window's lowest gain."""
+    """From an odds ratio to the lowest gain of each window and unit."""
     sample = headline.sample
     sign = sample.settings.policy.sign
     allocation = comparable(sample, headline.allocation(1))
     periods, (policy,) = allocation.starts, allocation.steps
     gains = sign * window_changes(sample, allocation, sample.spillover, paths)
 
-    surprise = sign * (sample.outcome[periods] - sample.baseline[periods]) / policy.shape[1]
+    surprise = sign * (sample.outcome[periods] - sample.baseline[periods])
     credited = np.broadcast_to(sample.spillover.total(surprise), policy.shape)
     treated, chance = sample.treatment[periods], sample.assignment.probability[periods]
     # A row that matches the rule has weight 1 + the odds against what it got; only those move.
@@ -73,7 +73,7 @@ def _worst_case(headline: Headline) -> Callable[[float], Floats]:
         for movable in (arm for arm in arms if arm.any()):
             pivot = np.quantile(credited, 1 / (1 + ratio), weights=movable, method="inverted_cdf")
             factor = np.where(credited < pivot, ratio, 1 / ratio)
-            lowest += (movable * (factor - 1) * (credited - pivot)).sum(axis=1)
+            lowest += movable * (factor - 1) * (credited - pivot)
         return lowest
 
     return worst_gains

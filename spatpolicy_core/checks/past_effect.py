@@ -7,11 +7,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from spatpolicy_core.arrays import Floats
 from spatpolicy_core.checks.base import FALSE_ALARM, Check
-from spatpolicy_core.checks.window_terms import comparable, summarise
+from spatpolicy_core.checks.window_terms import comparable, p_value_of, summarise
 from spatpolicy_core.errors import Remedy
-from spatpolicy_core.estimation.augmented import forecast
-from spatpolicy_core.estimation.intervals import two_sided_p_value
 from spatpolicy_core.learning.analysis import Headline
 from spatpolicy_core.learning.sample import FEWEST_WINDOWS, Sample, shifted
 from spatpolicy_core.learning.scoring import unit_terms
@@ -31,33 +30,38 @@ def check_past_effect(headline: Headline) -> Check:
     (z,) = unit_terms(sample, allocation)
     earlier = shifted(allocation.starts, sample.first - lag)
     outcome = panel.outcome[earlier]
-    # The level shows lasting differences between units, and the surprise passing ones.
-    targets = {
-        "level": outcome - outcome.mean(axis=1, keepdims=True),
-        "surprise": outcome - forecast(panel.outcome)[earlier],
+    effects = {
+        f"the rule, on the outcome {when}": z * (outcome - outcome.mean(axis=1, keepdims=True)),
+        # Less noisy, and aimed at passing influences, which a forecast does not absorb.
+        f"treating, on how unusual the outcome was {when}": (
+            sample.assignment.contrast[allocation.starts]
+            * sample.assignment.modelled
+            * _unusual(panel.outcome)[earlier]
+        ),
     }
-    effects = {name: (z * target).mean(axis=1) for name, target in targets.items()}
     table = pd.DataFrame(
-        {
-            "outcome": f"{name}, {when}",
-            **summarise(terms, 1),
-            "p_value": two_sided_p_value(terms, 1),
-        }
+        {"outcome": name, **summarise(terms, 1), "p_value": p_value_of(terms, 1)}
         for name, terms in effects.items()
     )
-    worst = table.loc[table["p_value"].idxmin()]
-    p_value = min(1.0, float(worst["p_value"]) * len(table))
+    p_value = min(1.0, float(table["p_value"].min()) * len(table))
     report = partial(report, number=p_value, table=table)
     subject = f"'{panel.outcome_name}' {when}"
     if p_value >= FALSE_ALARM:
         return report("pass", sentence=f"As it should, the rule shows no effect on {subject}.")
     return report(
         "fail",
-        sentence=f"The rule seems to change {subject} by {worst['change']:.3g}, which is "
-        "impossible, so something that steers the treatment is missing from the propensity "
-        "model; add it, or at least those earlier outcomes.",
+        sentence=f"The treatment seems to change {subject}, which is impossible, so something "
+        "that steers it is missing from the propensity model; add that, or at least those "
+        "earlier outcomes.",
         remedy=_add_lag(sample, lag),
     )
+
+
+def _unusual(outcome: Floats) -> Floats:
+    """Against the unit's own record so far and the other units, on a log scale for counts."""
+    scaled = np.log1p(outcome) if outcome.min() >= 0 else outcome
+    scaled = scaled - scaled.mean(axis=1, keepdims=True)
+    return scaled - scaled.cumsum(axis=0) / np.arange(1, len(scaled) + 1)[:, None]
 
 
 def _first_unused_lag(sample: Sample) -> int:

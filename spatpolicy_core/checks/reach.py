@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from spatpolicy_core.checks.base import FALSE_ALARM, Check
-from spatpolicy_core.checks.window_terms import comparable, summarise, window_changes
+from spatpolicy_core.checks.window_terms import comparable, p_value_of, summarise, window_changes
 from spatpolicy_core.errors import Remedy
-from spatpolicy_core.estimation.intervals import two_sided_p_value
 from spatpolicy_core.estimation.spillover import Spillover
 from spatpolicy_core.estimation.weights import paths
 from spatpolicy_core.learning.analysis import Headline
@@ -31,7 +30,7 @@ def check_reach(headline: Headline) -> Check:
         for reach in sorted({_OWN, *borders, assumed, _ALL})
     }
     p_values = {
-        reach: two_sided_p_value(terms - changes[assumed], horizon)
+        reach: p_value_of(terms - changes[assumed], horizon)
         for reach, terms in changes.items()
         if reach != assumed
     }

@@ -1,4 +1,4 @@
-"""One term for each window, so that two estimates of one allocation can be compared in pairs.
+"""One term for each window and unit, so that two estimates of one allocation can be compared.
 
 Checks use the augmented terms whatever the study's method, because they are the least noisy.
 """
@@ -11,7 +11,7 @@ import numpy as np
 
 from spatpolicy_core.arrays import Floats
 from spatpolicy_core.estimation.augmented import augmented
-from spatpolicy_core.estimation.intervals import overlap_interval
+from spatpolicy_core.estimation.intervals import overlap_interval, two_sided_p_value
 from spatpolicy_core.estimation.spillover import Spillover
 from spatpolicy_core.estimation.weights import Scheme
 from spatpolicy_core.learning.sample import Sample
@@ -34,10 +34,16 @@ def window_changes(
 ) -> Floats:
     weights = window_weights(unit_terms(sample, allocation), allocation.orders, spillover, scheme)
     terms = augmented(weights, sample.windows(allocation.starts, allocation.horizon))
-    return terms.change.mean() + terms.influence.mean(axis=1)
+    return terms.change + terms.influence
 
 
-def summarise(changes: Floats, horizon: int) -> dict[str, float]:
+def p_value_of(terms: Floats, horizon: int) -> float:
+    """That the terms have mean zero."""
+    return two_sided_p_value(terms.mean(axis=1), horizon)
+
+
+def summarise(terms: Floats, horizon: int) -> dict[str, float]:
+    changes = terms.mean(axis=1)
     interval = overlap_interval(changes.mean(), changes - changes.mean(), horizon)
     return {
         "change": float(interval.change),

@@ -136,7 +136,7 @@ def test_a_placebo_treatment_is_handed_out_like_the_real_one(shock):
 
 def test_hidden_confounding_bounds_a_planted_factor():
     """A factor that moves the odds 1.5 times fakes a gain, and no larger ratio is needed."""
-    columns = random_columns(26, n_periods=600, n_units=20, effect=0)
+    columns = random_columns(26, n_periods=600, n_units=150, effect=0)
     random = np.random.default_rng(0)
     hidden = random.choice([-1, 1], columns["x"].shape)
     columns["y"] += 2 * hidden
@@ -147,7 +147,7 @@ def test_hidden_confounding_bounds_a_planted_factor():
         changes = {"propensity": {"covariates": ["x"]}, "estimator.spillover": "own"}
         return study_of({**columns, "w": treated}, QUICK | changes).sensitivity()
 
-    strong, weak = sensitivity(1.5), sensitivity(1.12)
+    strong, weak = sensitivity(1.5), sensitivity(1.06)
     assert 1.3 < strong.number < 1.55
     assert strong.table["change"].is_monotonic_increasing
     assert weak.verdict == "fail"
