@@ -142,7 +142,10 @@ def _ask_column(form: Form, section: str, number: int, sheet: Sheet) -> None:
 
     first, second, third = st.columns(3)
     first.text_input(
-        "New column", placeholder=column_name(source, column), **form.bind(f"{path}.name", "")
+        "New column",
+        help="Its name, which the results will use.",
+        placeholder=column_name(source, column),
+        **form.bind(f"{path}.name", ""),
     )
     tied = form.tie(f"{path}.rule", column["rule"], set_rule)
     second.selectbox("For each unit and period", rules, format_func=_RULES.__getitem__, **tied)
@@ -175,7 +178,7 @@ def _ask_window(form: Form) -> None:
         form.moment("First day", "data.build.start", "The first that all tables cover")
     third.number_input(
         "Number of periods",
-        min_value=2,
+        min_value=1,
         value=None,
         placeholder="As many as all tables cover",
         help=setting_help("periods"),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import partial
 from pathlib import PurePosixPath
@@ -22,7 +23,7 @@ from spatpolicy_core.inputs.draft import Draft
 from spatpolicy_core.inputs.geography.matching import UnmatchedError
 from spatpolicy_core.inputs.limits import MEGABYTE
 from spatpolicy_core.presentation.data_figures import describe_data, describe_neighbours
-from spatpolicy_core.presentation.text import escape_markdown, listed, number
+from spatpolicy_core.presentation.text import escape_markdown, listed
 
 _STATE = "data_draft"
 _USES = {
@@ -81,16 +82,15 @@ def show_uploader(label: str) -> None:
 
 def show_work(session: Session, work: Work) -> None:
     draft, form = work.draft, Form(session, work.draft)
-    with st.container(horizontal=True, vertical_alignment="center"):
-        status = st.empty()
-        st.button("Cancel", icon=":material/close:", on_click=_discard)
+    status, side = st.columns([6, 1], vertical_alignment="center")
+    side.button("Cancel", icon=":material/close:", on_click=_discard)
     st.subheader("Files")
     with st.container():
         _list_files(form)
     show_uploader("Add files")
     state = _ask_and_check(form, work) if draft.sections else _ask_for_a_table(session, work)
     unchanged = f"'{escape_markdown(session.name)}' stays as it is until you use them."
-    status.markdown(f"{state} {unchanged}", width="stretch")
+    status.markdown(f"{state} {unchanged}")
 
 
 def _ask_for_a_table(session: Session, work: Work) -> str:
@@ -137,7 +137,7 @@ def _list_files(form: Form) -> None:
     draft = form.draft
     for name, content in draft.files.items():
         with st.container(horizontal=True, vertical_alignment="center"):
-            size = f"{number(max(len(content) / MEGABYTE, 0.01), 2)} MB"
+            size = f"{math.ceil(len(content) / 1000):,} kB"
             st.markdown(f"{escape_markdown(name)} :gray[{size}]", width="stretch")
             if (use := draft.use_of(name)) == "part":
                 st.caption("Part of a shapefile", width=190)
@@ -184,8 +184,14 @@ def _check(form: Form, work: Work) -> bool:
     summary = f"{describe_data(dataset)} {describe_neighbours(dataset)}"
     st.success(escape_markdown(summary), icon=":material/check:")
     show_repairs(dataset.notes, expanded=True)
+    if work.study and _asks_anew(form.session, draft):
+        st.caption("With another treatment or outcome, the covariates and the policy start afresh.")
     messages.action(form.session, "Use these data", _adopt, form.session, work, type="primary")
     return True
+
+
+def _asks_anew(session: Session, draft: Draft) -> bool:
+    return any(session.get(path) != draft.get(path) for path in ("data.treatment", "data.outcome"))
 
 
 def _adopt(session: Session, work: Work) -> None:
@@ -196,10 +202,9 @@ def _adopt(session: Session, work: Work) -> None:
         if work.draft.is_built:
             name = f"{data['treatment']} and {data['outcome']}"
         session.replace({"format": 1, "data": data, **starter_settings(dataset)}, files, name)
-    elif all(session.get(f"data.{role}") == data[role] for role in ("treatment", "outcome")):
-        session.change({"data": data}, files)
-    else:  # the covariates and the goal were chosen for another question
-        session.change({"data": data, **starter_settings(dataset)}, files)
+    else:
+        afresh = starter_settings(dataset) if _asks_anew(session, work.draft) else {}
+        session.change({"data": data, **afresh}, dict.fromkeys(session.files) | files)
     _discard()
 
 

@@ -62,11 +62,12 @@ def ask_boundaries(form: Form) -> None:
         left, right = st.columns([1, 2], vertical_alignment="bottom")
         left.number_input(
             "Widest gap between neighbours, in metres",
-            min_value=0,
-            max_value=100_000,
-            step=50,
+            min_value=0.0,
+            max_value=100_000.0,
+            step=50.0,
+            format="%g",
             help=f"For borders that are drawn loosely. {setting_help('neighbour_tolerance')}",
-            **form.bind("data.neighbour_tolerance", 0),
+            **form.bind("data.neighbour_tolerance", 0.0),
         )
         with right:
             _switch(form, "Link each island to the nearest unit", "data.islands", "nearest")
@@ -107,10 +108,11 @@ def ask_matches(form: Form, error: UnmatchedError) -> None:
         options = matching.lone_names + taken
         for start in range(0, len(units), 2):
             for place, unit in zip(st.columns(2), units[start : start + 2], strict=False):
+                st.session_state.setdefault(keys[unit], suggestions.get(unit))
                 place.selectbox(
                     escape_markdown(unit) + " :blue-badge[Suggested]" * (unit in suggestions),
                     options,
-                    index=options.index(suggestions[unit]) if unit in suggestions else None,
+                    index=None,  # so that a wrong suggestion can be cleared
                     placeholder="Choose its shape",
                     key=keys[unit],
                 )

@@ -99,7 +99,7 @@ class Draft:
         self._memory.clear()
         for section in self.sections:
             if self.file_of(section) in files:
-                del self._guessed[section]
+                self._guessed.pop(section, None)
         self.change({})
         for name in new:
             self.set_use(name, draft_guesses.guess_use(name, files[name]))

@@ -18,7 +18,7 @@ def choose(page, label, option, within=None):
     box.click()
     box.fill(option)
     page.get_by_role("option", name=option).first.click()
-    page.keyboard.press("Escape")
+    box.blur()  # closes a list of several values
     settle(page)
 
 
@@ -73,7 +73,7 @@ def test_the_italian_files_reach_a_map_as_published(real_data, server, page):
     for province in ("Bolzano", "Trento"):
         choose(page, province, "Trentino")
     press(page, "Confirm these matches")
-    assert "21 regions, over 72 weeks" in checked(page)
-    assert "25.6% of region-weeks are treated" in checked(page)
+    assert "21 units, over 72 weeks" in checked(page)
+    assert "25.6% of unit-weeks are treated" in checked(page)
     go_to_the_maps(page)
     wait_for_maps(page, 2)

@@ -177,6 +177,11 @@ def test_a_lone_list_of_neighbours_can_join_the_open_study(app, press):
     press(app, "to the open study")
     press(app, "Use these data")
     assert loaded(app).neighbours.nnz == 2
+    press(app, "Change how these data are read")
+    app.button(key="draft:remove:links.csv").click().run()
+    press(app, "Use these data")
+    assert loaded(app).neighbours.nnz == 2 * 29
+    assert "links.csv" not in app.session_state["session"].files
 
 
 def test_a_study_that_no_longer_loads_can_be_mended(open_page, press, page_text):

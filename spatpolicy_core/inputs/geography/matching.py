@@ -13,6 +13,8 @@ from spatpolicy_core.inputs.names import fold
 _LEAST_LIKENESS = 80
 _LEAST_LEAD = 3
 _MOST_SUGGESTIONS = 500
+# Words that one source writes and another leaves out.
+_FILLERS = {"al", "el", "the", "of", "district", "county", "province", "governorate", "region"}
 
 
 @dataclass(frozen=True)
@@ -132,7 +134,8 @@ def suggest_matches(matching: Matching) -> dict[str, str]:
 
 
 def _words(name: str) -> str:
-    return " ".join(filter(None, map(fold, re.split(r"[\s\-/_.,()'’]", name))))
+    words = [fold(word) for word in re.split(r"[\s\-/_.,()'’]+", name) if word]
+    return " ".join([word for word in words if word not in _FILLERS] or words)
 
 
 def _numbers(name: str) -> list[str]:

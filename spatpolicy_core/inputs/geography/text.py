@@ -35,7 +35,7 @@ def decode_json(name: str, content: bytes, chosen: str | None) -> tuple[str, tup
     if detected != "utf-8":  # the first bytes leave no doubt
         return content.decode(detected, errors="replace"), ()
     encoding, notes = _choose_encoding(name, content, chosen, None)
-    return content.decode(encoding, errors="replace"), notes
+    return content.decode(encoding, "ignore" if notes else "replace"), notes
 
 
 def decode_fields(
@@ -61,10 +61,11 @@ def _choose_encoding(
     if chosen:
         return chosen, ()
     as_utf8 = sample.decode(errors="replace")
-    if as_utf8.count("\ufffd") == as_utf8.count("\ufffd\n") and (
-        len(as_utf8) < len(sample) or "\ufffd" not in as_utf8
-    ):
-        return "utf-8", ()
+    broken = as_utf8.count("\ufffd")
+    sound = len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) - broken
+    if sound >= 2 * broken:
+        text = f"Bytes of '{name}' that are not UTF-8 text were passed over: {broken:,}."
+        return "utf-8", (Note("repair", text),) if broken else ()
     if declared and "utf" not in declared.casefold():
         return declared, ()
     western = sample.decode("cp1252", errors="replace")

@@ -92,6 +92,7 @@ def test_western_and_garbled_names_are_read_with_a_note():
     names = ["São Paulo", "Paraná", "Acre"]
     text = geojson(ROW.geometry, [{"name": name} for name in names]).decode()
     assert "Western European" in said(load(text.encode("cp1252"), names))
+    assert "passed over: 1" in said(load(text.encode().replace(b"Acre", b"Ac\xffre"), names))
     assert "Garbled" in said(load(text.encode().decode("cp1252").encode(), names))
 
 

@@ -78,6 +78,11 @@ def test_no_suggestion_where_it_would_mislead(units, names):
     assert suggest_matches(Matching({}, units, names, [])) == {}
 
 
+def test_articles_and_titles_do_not_hide_a_suggestion():
+    matching = Matching({}, ["Fallujah", "Kut District"], ["Al-Falluja", "Al-Kufa", "Al-Kut"], [])
+    assert suggest_matches(matching) == {"Fallujah": "Al-Falluja", "Kut District": "Al-Kut"}
+
+
 def test_two_units_may_share_a_shape_and_one_may_have_two():
     matches = {"A": "X", "B": "X", "C": ["Y", "Z"]}
     found = load(row_of_squares("XYZ"), boundary_matches=matches)
