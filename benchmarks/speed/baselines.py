@@ -12,15 +12,19 @@ from spatpolicy_core.arrays import Floats
 
 CANDIDATES = DRAWS = 1000
 HORIZON = 4
-_ROWS_AT_ONCE = 8192
+_ROWS_AT_ONCE = 128
 
 
 def plain_pass(panel: pd.DataFrame) -> None:
-    """Double-precision ``expit(X @ G)`` over all rows, in pieces so that it fits in memory."""
+    """Double-precision ``expit(X @ G)`` over all rows, in pieces that fit the cache."""
     design = np.c_[np.ones(len(panel)), panel[COVARIATES].to_numpy()]
     candidates = np.random.default_rng(0).uniform(-1, 1, (design.shape[1], CANDIDATES))
+    # One buffer: a yardstick that paid for fresh memory would flatter the product.
+    buffer = np.empty((_ROWS_AT_ONCE, CANDIDATES))
     for start in range(0, len(design), _ROWS_AT_ONCE):
-        expit(design[start : start + _ROWS_AT_ONCE] @ candidates)
+        rows = design[start : start + _ROWS_AT_ONCE]
+        logits = np.matmul(rows, candidates, out=buffer[: len(rows)])
+        expit(logits, out=logits)
 
 
 def literal_job(panel: pd.DataFrame) -> None:
