@@ -39,7 +39,7 @@ def edit_rules(session: Session, result: Result, rules: Sequence[OwnRule]) -> No
     words = Vocabulary.of(result)
     _show_entries(session, "rules", {rule.name: own_rule_in_words(rule, words) for rule in rules})
     with st.expander("Add a rule", expanded=not rules, icon=":material/add:"):
-        kind = st.selectbox("Treat", list(_RULE_KINDS), format_func=_RULE_KINDS.get)
+        kind = st.selectbox("Treat", list(_RULE_KINDS), format_func=_RULE_KINDS.__getitem__)
         fields = {"kind": kind, **_ask_rule(kind, result)}
         if words.is_capped and not st.checkbox("Hold it to the budget", value=True):
             fields["within_budget"] = False
@@ -120,7 +120,7 @@ def _ask_rule(kind: str, result: Result) -> Fields:
     else:
         side = first.selectbox("Where the column is", ["above", "below"])
         fields = {side: second.number_input("This value", value=0.0, format="%g")}
-    start = Covariate(column=panel.outcome_name, lag=1)
+    start = parse(Covariate, {"column": panel.outcome_name, "lag": 1})
     by = ask_covariate(result.dataset, start, "own-rule", trends=False)
     return {**fields, "by": parse(Covariate, by).to_dict()}
 
@@ -145,7 +145,7 @@ def _ask_variant(result: Result) -> Fields:
     fields: Fields = {}
     if outcome != panel.outcome_name:
         index = list(_GOALS).index(settings.policy.goal)
-        goal = second.selectbox("Goal", list(_GOALS), index, format_func=_GOALS.get)
+        goal = second.selectbox("Goal", list(_GOALS), index, format_func=_GOALS.__getitem__)
         fields = {"outcome": outcome, "goal": goal}
     sets = {
         "policy_covariates": ("What the rule may look at", settings.policy.covariates),
@@ -154,8 +154,8 @@ def _ask_variant(result: Result) -> Fields:
     offered = [
         *settings.policy.covariates,
         *settings.propensity.covariates,
-        *(Covariate(column=name) for name in other_numeric_columns(panel)),
-        *(Covariate(column=name, lag=1) for name in panel.columns),
+        *(parse(Covariate, name) for name in other_numeric_columns(panel)),
+        *(parse(Covariate, {"column": name, "lag": 1}) for name in panel.columns),
     ]
     for key, (label, own) in sets.items():
         usable = [c for c in offered if c in own or not any(part.spline for part in c.parts)]

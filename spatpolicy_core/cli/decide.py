@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -22,6 +22,7 @@ from spatpolicy_core.cli.common import (
 )
 
 if TYPE_CHECKING:
+    from spatpolicy_core.decisions.comparison import Comparison
     from spatpolicy_core.presentation.report_parts import Section
     from spatpolicy_core.study import Study
 
@@ -57,7 +58,7 @@ def decide(
     from spatpolicy_core.presentation.report import Report
 
     horizon, stated = chosen_horizon(study.settings, horizon), study.settings.decide
-    asked = {
+    asked: dict[Callable[..., Comparison], object] = {
         budget_curve: curve or stated.budgets or stated.spending_caps,
         compare_rules: stated.rules,
         compare_classes: classes or stated.classes,

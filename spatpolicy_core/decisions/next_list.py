@@ -19,7 +19,7 @@ from spatpolicy_core.errors import DataError, SettingsError, first_few
 from spatpolicy_core.inputs.panel import Dataset, Note
 from spatpolicy_core.learning.limits import Limits
 from spatpolicy_core.learning.policies import History
-from spatpolicy_core.settings import Covariate
+from spatpolicy_core.settings import Covariate, parse
 
 _NEWEST = slice(-1, None)
 # By what decided and whether the unit is treated. The rule's own reason fills the braces.
@@ -53,7 +53,7 @@ def next_list(policy: SavedPolicy, dataset: Dataset, step: int = 1) -> NextList:
     """Apply the policy's rule number ``step`` to the period after the data's last."""
     panel = dataset.panel
     _require_fit(policy, panel.period_word, step)
-    costs = [Covariate(column=policy.cost)] if policy.cost else []
+    costs = [parse(Covariate, policy.cost)] if policy.cost else []
     coming, notes = with_coming_period(dataset, [*policy.covariates, *costs])
     design = _design(policy, coming)
     limits = _limits(policy, coming)

@@ -43,7 +43,7 @@ class SavedTerm(Section):
 
 
 class SavedPolicy(Section):
-    policy_format: int = Field(POLICY_FORMAT, ge=1)
+    policy_format: int = Field(default=POLICY_FORMAT, ge=1)
     title: str = ""
     treatment: str
     outcome: str

@@ -23,7 +23,7 @@ _NO_GAP = 1e-6
 
 
 def search(problem: SearchProblem) -> LinearRule:
-    """``gap`` is None where no program describes the problem, and the search is not exact."""
+    """``gap`` is None where the program does not describe the problem, so nothing is proved."""
     rule = linear_search.search(problem)
     limits = problem.limits
     if not problem.is_linear or limits.cost is not None:
@@ -38,7 +38,10 @@ def search(problem: SearchProblem) -> LinearRule:
         seconds = problem.settings.time_limit / max(problem.settings.horizons)
         coefficients, bound = program.solve(seconds)
         if coefficients is not None:
-            rule = max(LinearRule(scale.own_units(coefficients)), rule, key=problem.gain_of)
+            solved = LinearRule(scale.own_units(coefficients))
+            rule = max(solved, rule, key=problem.gain_of)
+            if problem.gain(limits.apply(solved, problem.history))[0] > problem.gain_of(solved):
+                return rule  # the program's best implies a negative outcome, so it proves nothing
     return replace(rule, gap=_gap(problem, rule, bound))
 
 

@@ -84,7 +84,7 @@ class Program:
 def free_program(design: Floats, scores: Floats) -> Program:
     """``design`` is (periods, units, 1 + terms). Rows with equal covariates are one choice."""
     rows, which = np.unique(design.reshape(scores.size, -1), axis=0, return_inverse=True)
-    totals = np.bincount(which.ravel(), scores.ravel())
+    totals = np.bincount(which.ravel(), scores.ravel()).astype(float)
     program = Program(totals, rows.shape[1], float(totals.clip(min=0).sum()))
     slack = np.abs(rows).sum(axis=1, keepdims=True) + _WIDEST_MARGIN
     # A gain counts only if the rule treats the row, and a loss is avoided only if it does not.

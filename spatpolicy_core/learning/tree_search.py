@@ -101,7 +101,10 @@ class _Search:
     def _node(self, half: _Half, chosen: int) -> Leaf | Split:
         low, high = (Leaf(priority) for priority in half.priority[chosen].tolist())
         split = half.splits[chosen]
-        return Split(*self.bins.splits[split - 1], low, high) if split else low
+        if not split:
+            return low
+        term, threshold = self.bins.splits[split - 1]
+        return Split(term, threshold, low, high)
 
     def _half(self, table: Floats) -> _Half:
         leaves = np.stack([table, table[:, :1] - table], axis=2)

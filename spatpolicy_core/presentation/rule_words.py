@@ -117,13 +117,13 @@ def search_caveat(rule: Rule, policy: PolicySettings) -> str:
         return ""
     if rule.gap is None:
         return (
-            "This is the ordinary search's rule: an exact search needs the augmented, shifted or "
-            "additive estimator at order 1, and no spending cap."
+            "The search was not exact. That needs the augmented, shifted or additive method at "
+            "order 1, no spending cap, and a best rule that does not put a count below zero."
         )
     if rule.gap == 0:
         return "No linear rule does better on these data (gap 0%)."
     return (
-        f"The exact search stopped with a gap of {plain_number(100 * rule.gap, 2)}%: this rule may "
+        f"The exact search ended with a gap of {plain_number(100 * rule.gap, 2)}%: this rule may "
         "miss that much of the best rule's gain, and a rerun may find another."
     )
 

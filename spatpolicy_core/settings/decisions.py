@@ -37,10 +37,10 @@ class OwnRule(Section):
     by: Covariate | None = None
     above: float | None = None
     below: float | None = None
-    k: int | None = Field(None, ge=1)
+    k: int | None = Field(default=None, ge=1)
     lowest: bool = False
-    units: tuple[str, ...] | None = Field(None, min_length=1)
-    coefficients: tuple[float, ...] | None = Field(None, min_length=1)
+    units: tuple[str, ...] | None = Field(default=None, min_length=1)
+    coefficients: tuple[float, ...] | None = Field(default=None, min_length=1)
     within_budget: bool = True
 
     @field_validator("units", mode="before")
@@ -79,10 +79,12 @@ class Variant(Section):
 
 
 class DecideSettings(Section):
-    rules: tuple[OwnRule, ...] = Field((), max_length=MOST_COMPARED)
-    variants: tuple[Variant, ...] = Field((), max_length=MOST_COMPARED)
-    budgets: tuple[Share, ...] = Field((), max_length=MOST_COMPARED)
-    spending_caps: tuple[Annotated[float, Field(ge=0)], ...] = Field((), max_length=MOST_COMPARED)
+    rules: tuple[OwnRule, ...] = Field(default=(), max_length=MOST_COMPARED)
+    variants: tuple[Variant, ...] = Field(default=(), max_length=MOST_COMPARED)
+    budgets: tuple[Share, ...] = Field(default=(), max_length=MOST_COMPARED)
+    spending_caps: tuple[Annotated[float, Field(ge=0)], ...] = Field(
+        default=(), max_length=MOST_COMPARED
+    )
     classes: tuple[PolicyClass, ...] = ()
 
     @model_validator(mode="after")

@@ -75,3 +75,12 @@ def test_where_no_program_applies_there_is_no_gap_to_report():
 
 def test_a_budget_of_nothing_leaves_nothing_to_gain():
     assert exact_search.search(small_case(0, most_units=0)).gap == 0
+
+
+def test_a_best_rule_that_implies_a_negative_outcome_proves_nothing():
+    problem = small_case(0)
+    best = gain_of(problem, exact_search.search(problem))
+    bounded = replace(problem, largest_gain=best / 2)
+    rule = exact_search.search(bounded)
+    assert rule.gap is None
+    assert bounded.gain_of(rule) >= bounded.gain_of(linear_search.search(bounded))

@@ -107,7 +107,7 @@ def test_a_search_that_is_not_exact_says_so():
     exact = PolicySettings(goal="minimize", kind="exact_linear")
     assert "gap 0%" in search_caveat(LinearRule((1,), gap=0.0), exact)
     assert "gap of 12%" in search_caveat(LinearRule((1,), gap=0.123), exact)
-    assert "ordinary search" in search_caveat(LinearRule((1,)), exact)
+    assert "not exact" in search_caveat(LinearRule((1,)), exact)
     assert "not exact" in search_caveat(TreeRule(YES, exact=False), exact)
     assert not search_caveat(LinearRule((1,)), PolicySettings(goal="minimize"))
 
