@@ -42,6 +42,8 @@ def show_sidebar(session: Session) -> None:
         if session.service.hosting.allowed:
             st.caption(escape_markdown(session.store.person))
             login.show_logout()
+        elif session.service.hosting.open_without_login:
+            st.caption("This server has no login. Anyone who can reach it sees every study.")
 
 
 def _standing(session: Session) -> str:

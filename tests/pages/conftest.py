@@ -1,6 +1,7 @@
 import os
 
 import pytest
+import streamlit as st
 from streamlit.testing.v1 import AppTest
 from streamlit.testing.v1.util import patch_config_options
 
@@ -43,7 +44,8 @@ def home(tmp_path, monkeypatch):
     monkeypatch.setenv("SPATPOLICY_WORKERS", "1")
     monkeypatch.setattr(job_queue, "Worker", InlineWorker)
     monkeypatch.setattr(jobs, "PATIENCE_SECONDS", PATIENCE)
-    with patch_config_options({"secrets.files": [], "client.showErrorDetails": "full"}):
+    st.set_option("client.showErrorDetails", "full")
+    with patch_config_options({"secrets.files": []}):
         yield tmp_path / "home"
     shell.shared_service.clear()
 

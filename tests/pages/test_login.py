@@ -1,7 +1,10 @@
+from types import SimpleNamespace
+
 import pytest
 from streamlit.testing.v1 import AppTest
 from streamlit.testing.v1.util import patch_config_options
 
+from pages.components import login, studies_list
 from tests.servers import PAGES, PATIENCE, ROOT, write_secrets
 
 STUDIES = "pages/10_Studies.py"
@@ -70,3 +73,21 @@ def test_a_tab_forgets_everything_when_its_person_changes(secrets, small_study):
     app.session_state["session"].replace(*small_study)
     app.run().user["email"] = "b@example.org"
     assert is_shut_out(app.run())
+
+
+def test_a_fault_shows_no_traceback_whatever_streamlit_was_told(secrets, monkeypatch):
+    app = visit("a@example.org")
+    monkeypatch.setattr(studies_list, "show_summary", lambda *_: {}["a private detail"])
+    [fault] = app.run().exception
+    assert "private" not in fault.message and not fault.stack_trace
+
+
+def test_plain_streamlit_on_every_interface_is_closed_until_the_opt_in(
+    home, monkeypatch, page_text
+):
+    options = {"server.address": None, "secrets.files": []}
+    monkeypatch.setattr(login, "config", SimpleNamespace(get_option=options.get))
+    app = visit()
+    assert is_shut_out(app) and "open to other machines" in page_text(app)
+    monkeypatch.setenv("SPATPOLICY_OPEN_WITHOUT_LOGIN", "1")
+    assert "Anyone who can reach it" in page_text(app.run())
