@@ -51,7 +51,9 @@ def ask_filters(form: Form, section: str, path: str, sheet: Sheet, lead: str) ->
         with st.container(horizontal=True, vertical_alignment="bottom"):
 
             def start_afresh(name: str, here: str = here) -> None:
-                test = {"above": 0} if sheet.kinds[name] == "number" else {"one_of": []}
+                test: dict[str, Any] = (
+                    {"above": 0} if sheet.kinds[name] == "number" else {"one_of": []}
+                )
                 new = dict.fromkeys(_TESTS) | test | {"column": name}
                 form.draft.change({f"{here}.{key}": value for key, value in new.items()})
 

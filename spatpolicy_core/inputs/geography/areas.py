@@ -14,6 +14,9 @@ from spatpolicy_core.errors import DataError, first_few
 from spatpolicy_core.inputs.geography.layer import Layer, Shapes
 from spatpolicy_core.inputs.panel import Note
 
+_FURTHEST = 1e10
+"""Beyond the Earth in any unit of length that maps use."""
+
 
 def keep_areas(name: str, layer: Layer) -> Layer:
     """Leave out points, lines and features with no shape."""
@@ -25,8 +28,10 @@ def keep_areas(name: str, layer: Layer) -> Layer:
             "Give a file with the outline of each unit."
         )
     shapes = shapely.force_2d(shapes[kept])
-    if not np.isfinite(shapely.get_coordinates(shapes)).all():
-        raise DataError(f"'{name}' has coordinates that are blank or infinite. Export it again.")
+    if not (np.abs(shapely.get_coordinates(shapes)) < _FURTHEST).all():
+        raise DataError(
+            f"'{name}' has coordinates that are blank or impossibly large. Export it again."
+        )
     notes = layer.notes
     if not kept.all():
         text = f"Features of '{name}' that are not areas were left out: {(~kept).sum():,}."

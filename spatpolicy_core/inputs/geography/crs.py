@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 import shapely
-from pyproj import CRS, Transformer
+from pyproj import CRS, Transformer, network
 from pyproj.exceptions import ProjError
 
 from spatpolicy_core.arrays import Floats
@@ -98,13 +98,17 @@ def _describe_numbers(name: str, bounds: Floats, system: CRS | None, declared: o
 
 def _reproject(name: str, shapes: Shapes, system: CRS) -> tuple[Shapes, list[Note]]:
     misfit = DataError(f"The coordinates of '{name}' do not fit '{system.name}'. {_ASK}")
+    was_online = network.is_network_enabled()
+    network.set_network_enabled(False)  # or the choice of system could start a download of grids
     try:
-        transformer = Transformer.from_crs(system, DEGREES, always_xy=True)
+        convert = Transformer.from_crs(system, DEGREES, always_xy=True).transform
         moved = shapely.transform(
-            shapes, lambda points: np.column_stack(transformer.transform(*points.T, errcheck=True))
+            shapes, lambda xy: np.column_stack(convert(xy[:, 0], xy[:, 1], errcheck=True))
         )
     except ProjError:
         raise misfit from None
+    finally:
+        network.set_network_enabled(was_online)
     bounds = shapely.total_bounds(moved)
     if not _are_degrees(bounds):
         raise misfit

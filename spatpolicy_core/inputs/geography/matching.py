@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from spatpolicy_core.errors import DataError, Remedy, first_few
+from spatpolicy_core.inputs.geography.text import ungarbled
 from spatpolicy_core.inputs.names import fold
 
 _LEAST_LIKENESS = 80
@@ -47,7 +48,8 @@ class UnmatchedError(DataError):
 
 def loose(name: str) -> str:
     """Equal for names that differ only in case, accents, spaces or leading zeros."""
-    key = fold(name)
+    # A table made from a garbled map has its garbled names.
+    key = fold(name if name.isascii() else ungarbled(name))
     return key.lstrip("0") or "0" if key.isdigit() else key
 
 

@@ -104,16 +104,17 @@ def mend_garbled(name: str, fields: pd.DataFrame) -> tuple[pd.DataFrame, tuple[N
     mended, columns = fields.copy(), []
     for column, values in fields.items():
         foreign = {value for value in values if isinstance(value, str) and not value.isascii()}
-        try:
-            meant = {value: b"".join(map(_western_byte, value)).decode() for value in foreign}
-        except UnicodeError:
-            continue
-        if meant:
+        meant = {value: ungarbled(value) for value in foreign}
+        if meant and all(meant[value] != value for value in meant):
             mended[column] = [meant.get(v, v) if isinstance(v, str) else v for v in values]
             columns.append(column)
     text = f"Garbled letters were restored in these fields of '{name}': {first_few(columns)}."
     return mended, (Note("repair", text),) if columns else ()
 
 
-def _western_byte(letter: str) -> bytes:
-    return letter.encode("latin-1" if letter <= "\xff" else "cp1252")
+def ungarbled(text: str) -> str:
+    """The text whose UTF-8 bytes these Western letters are, or else the text itself."""
+    try:
+        return b"".join(c.encode("latin-1" if c <= "\xff" else "cp1252") for c in text).decode()
+    except UnicodeError:
+        return text

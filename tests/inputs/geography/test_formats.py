@@ -93,7 +93,9 @@ def test_western_and_garbled_names_are_read_with_a_note():
     text = geojson(ROW.geometry, [{"name": name} for name in names]).decode()
     assert "Western European" in said(load(text.encode("cp1252"), names))
     assert "passed over: 1" in said(load(text.encode().replace(b"Acre", b"Ac\xffre"), names))
-    assert "Garbled" in said(load(text.encode().decode("cp1252").encode(), names))
+    garbled = text.encode().decode("cp1252").encode()
+    assert "Garbled" in said(load(garbled, names))
+    assert same_shapes(load(garbled, ["SÃ£o Paulo", "ParanÃ¡", "Acre"]), ROW.geometry)
 
 
 def test_shapefile_parts(tmp_path):
@@ -169,7 +171,8 @@ def test_a_field_may_have_any_name(key):
         (b'{"a": 1}', "not a GeoJSON collection"),
         (b"[" * 100_000, "damaged"),
         (b'{"features": [7]}', "damaged"),
-        (PLAIN.replace(b"44.0,", b"null,"), "blank or infinite"),
+        (PLAIN.replace(b"44.0,", b"null,"), "blank or impossibly large"),
+        (PLAIN.replace(b"44.75", b"1e300"), "blank or impossibly large"),
         (geojson([shapely.Point(1, 1)], [{"name": "A"}]), "only points or lines"),
         (geojson([], []), "holds no areas"),
         (geojson(ROW.geometry, [None] * 3), "have no names"),
