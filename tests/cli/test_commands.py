@@ -79,6 +79,18 @@ def test_a_bundle_reruns_to_the_same_numbers(finished, tmp_path, unpack):
         assert (tmp_path / "again" / table.name).read_bytes() == table.read_bytes(), table.name
 
 
+def test_a_scheduler_does_the_work_and_gives_the_same_numbers(finished, tmp_path):
+    from distributed import LocalCluster
+
+    folder = finished[0]
+    on_loopback = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, processes=False, **on_loopback) as cluster:
+        where = ["--scheduler", cluster.scheduler_address]
+        assert spatpolicy("run", folder / "study.toml", "--out", tmp_path, *where) == 0
+        assert cluster.scheduler.n_tasks > 1
+    assert (tmp_path / "units.csv").read_bytes() == (folder / "out" / "units.csv").read_bytes()
+
+
 def test_the_slow_checks_join_the_tables_and_the_report(tmp_path):
     study = write_study(tmp_path, QUICK)
     assert spatpolicy("run", study, "--out", tmp_path / "o", "--placebo", "--sensitivity") == 0
