@@ -34,7 +34,8 @@ if TYPE_CHECKING:
     from spatpolicy_core.inputs.panel import Dataset
     from spatpolicy_core.result import Result
 
-_TWO_LINES = 56
+# Streamlit wraps text only in rows of over 64 pixels.
+_TALL_ROW = 66
 _ONE_LINE_HOLDS = 60
 
 
@@ -109,11 +110,12 @@ def _show_ranking(table: pd.DataFrame) -> None:
     st.dataframe(
         table,
         hide_index=True,
-        row_height=_TWO_LINES if table["Reason"].str.len().max() > _ONE_LINE_HOLDS else None,
+        row_height=_TALL_ROW if table["Reason"].str.len().max() > _ONE_LINE_HOLDS else None,
         column_config={
             "Reason": st.column_config.TextColumn(width="large"),
             **dict.fromkeys(table.select_dtypes("float"), figures),
         },
+        height=8 * _TALL_ROW if len(table) > 14 else "content",
         alt="The ranked list",
     )
 
