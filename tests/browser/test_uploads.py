@@ -54,8 +54,8 @@ def test_the_iraq_panel_reaches_maps_for_four_horizons(real_data, server, page):
     go_to_the_maps(page)
     page.get_by_role("radio", name="All", exact=True).click()
     wait_for_maps(page, 4)
-    badges = page.locator(".stMarkdownBadge").all_inner_texts()
-    assert {"1 week", "2 weeks", "3 weeks", "4 weeks"} <= set(badges)
+    for span in ("and week", "over 2 weeks", "over 3 weeks", "over 4 weeks"):
+        page.get_by_text(f"Change in ied per district {span}", exact=True).first.wait_for()
 
 
 def test_the_italian_files_reach_a_map_as_published(real_data, server, page):
