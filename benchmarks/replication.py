@@ -25,10 +25,8 @@ from spatpolicy_core.simulation.published_rates import PERIODS
 RESULTS = Path(__file__).parent / "results"
 INTERACTIONS = (0, -2, -10)
 LENGTHS = (50, 100, 300, 1000)
-FEW_CELLS = [
-    {"units": [10], "periods": [100, 300], "interactions": [0, -10]},
-    {"units": [50], "periods": [300], "interactions": [-10]},
-]
+NO_INTERACTION = {"units": [10], "periods": [100], "interactions": [0]}
+STRONG = {"units": [10], "periods": [100, 300], "interactions": [-10]}
 ORDER_TEST = {"kind": "order-test", "datasets": 200}
 TABLE = {**ORDER_TEST, "periods": PERIODS, "interactions": INTERACTIONS}
 
@@ -44,7 +42,7 @@ PARTS = {
             {"shared_order": False},
             {"design": "printed"},
         )
-        for cells in FEW_CELLS
+        for cells in (NO_INTERACTION, STRONG)
     ],
     "evaluation": [
         {
@@ -58,8 +56,8 @@ PARTS = {
     "learning": [
         {
             "kind": "learning",
-            "datasets": 100,
-            "units": [10, 50],
+            "datasets": 60,
+            "units": [50],
             "periods": LENGTHS,
             "interactions": [0, -10],
         }

@@ -110,7 +110,7 @@ def one_round(number: int, unit_gain: float) -> list[dict[str, float]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--datasets", type=int, default=200)
+    parser.add_argument("--datasets", type=int, default=150)
     parser.add_argument("--workers", type=int)
     arguments, unit_gain = parser.parse_args(), gain_for_unit_size()
     with working(arguments.workers) as progress:

@@ -53,7 +53,7 @@ def use_workers(workers: int | None = None, scheduler: str | None = None) -> Ite
     if workers is not None and workers < 1:
         raise SettingsError(f"The number of workers must be 1 or more, but it is {workers}.")
     place: Pool | str = _place.get()
-    opened = None
+    opened: Pool | None = None
     if scheduler:
         place = opened = ClusterPool(scheduler)
     elif workers is not None:

@@ -45,7 +45,7 @@ _HEADINGS = {
     "regret": "Shortfall",
     "published": "In the paper",
 }
-_DEFAULTS = Experiment(kind="evaluation")
+_DEFAULTS = parse(Experiment, {"kind": "evaluation"})
 
 
 def show_experiments(session: Session) -> None:
