@@ -6,7 +6,7 @@ FINGERPRINTS = """() =>
 [...document.querySelectorAll('[data-testid=stDeckGlJsonChart]')].map(map => {
     const canvas = map.querySelector('canvas');
     if (!canvas?.width || !canvas.height) return 0;
-    const thumbnail = new OffscreenCanvas(24, 24).getContext('2d');
+    const thumbnail = new OffscreenCanvas(24, 24).getContext('2d', {willReadFrequently: true});
     thumbnail.drawImage(canvas, 0, 0, 24, 24);
     const pixels = thumbnail.getImageData(0, 0, 24, 24).data;
     const opaque = pixels.filter((value, at) => at % 4 == 3 && value == 255).length;

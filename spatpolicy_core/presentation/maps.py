@@ -5,7 +5,7 @@ from __future__ import annotations
 import html
 import json
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -52,13 +52,9 @@ def build_deck(
 ) -> pydeck.Deck:
     """The whole map fits ``size`` pixels. ``marked`` is outlined; ``layers`` go on top."""
     details = shading.tooltip_table()
-    fine = 0.4 if len(outlines.parts) > _MANY_UNITS else 1.0
-    clear = [] if shading.clear is None else shading.clear.index[shading.clear]
     drawn = [
-        _units_layer(outlines, shading, details, 170 if tiles else 255, fine),
-        _lines("groups", outlines.group_borders, "#56606b", 1.1 * fine**0.5),
-        _lines("clear", _rings(outlines, clear), "#10161c", 1.6 * fine),
-        _lines("marked", _rings(outlines, [marked] if marked else []), "#ffcf33", 3.5),
+        _units_layer(outlines, shading, details, 170 if tiles else 255),
+        _lines_layer(outlines, shading, marked),
     ]
     # The template is HTML with {field} slots; Streamlit escapes only what fills the slots.
     labels = [html.escape(str(label)).replace("{", "&#123;") for label in details.columns]
@@ -74,7 +70,7 @@ def build_deck(
 
 
 def _units_layer(
-    outlines: Outlines, shading: Shading, details: pd.DataFrame, opacity: int, line_width: float
+    outlines: Outlines, shading: Shading, details: pd.DataFrame, opacity: int
 ) -> pydeck.Layer:
     units = list(outlines.parts)
     texts = details.reindex(units).fillna(shading.blank).to_numpy().tolist()
@@ -93,9 +89,7 @@ def _units_layer(
         id=UNITS_LAYER,
         get_polygon="rings",
         get_fill_color="fill",
-        get_line_color=[120, 130, 140, 110],
-        get_line_width=0.7 * line_width,
-        line_width_units="'pixels'",
+        stroked=False,
         pickable=True,
         auto_highlight=True,
         highlight_color=[255, 207, 51, 110],
@@ -110,21 +104,35 @@ def _inert(text: object) -> str:
     return f"\u2060{text}" if str(text).startswith("@@") else str(text)
 
 
-def _rings(outlines: Outlines, units: Collection[str]) -> list[Any]:
-    return [ring for unit in units for rings in outlines.parts.get(unit, ()) for ring in rings]
-
-
-def _lines(name: str, paths: Sequence[Any], colour: str, width: float) -> pydeck.Layer:
+def _lines_layer(outlines: Outlines, shading: Shading, marked: str | None) -> pydeck.Layer:
+    """One layer for all lines: without graphics hardware, each layer takes long to set up."""
+    many = len(outlines.parts) > _MANY_UNITS
+    clear = [] if shading.clear is None else shading.clear.index[shading.clear]
+    kinds = (
+        # Among so many units, their borders would hide their colours.
+        ("units", [] if many else outlines.unit_lines, [110, 120, 130, 150], 0.7),
+        ("groups", outlines.group_lines, rgb("#56606b"), 0.7 if many else 1.2),
+        ("clear", outlines.rings_of(clear), rgb("#10161c"), 0.6 if many else 1.6),
+        ("marked", outlines.rings_of([marked] if marked else []), rgb("#ffcf33"), 3.5),
+    )
+    features = [
+        {
+            "type": "Feature",
+            "properties": {"kind": kind, "colour": colour, "width": width},
+            "geometry": {"type": "MultiLineString", "coordinates": lines},
+        }
+        for kind, lines, colour, width in kinds
+        if lines
+    ]
     return pydeck.Layer(
-        "PathLayer",
-        [{"path": path} for path in paths],
-        id=name,
-        get_path="path",
-        get_width=width,
-        width_units="'pixels'",
-        joint_rounded=True,
+        "GeoJsonLayer",
+        features,
+        id="lines",
+        get_line_color="properties.colour",
+        get_line_width="properties.width",
+        line_width_units="'pixels'",
+        line_joint_rounded=True,
         pickable=False,
-        get_color=rgb(colour),
     )
 
 

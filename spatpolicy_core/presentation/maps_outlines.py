@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
@@ -22,6 +23,17 @@ class Outlines:
     group_borders: list[Ring]
     bounds: tuple[float, float, float, float]
     """West, south, east and north, in degrees."""
+
+    @cached_property
+    def unit_lines(self) -> list[Ring]:
+        return _each_border_once(self.rings_of(self.parts))
+
+    @cached_property
+    def group_lines(self) -> list[Ring]:
+        return _each_border_once(self.group_borders)
+
+    def rings_of(self, units: Iterable[str]) -> list[Ring]:
+        return [ring for unit in units for rings in self.parts.get(unit, ()) for ring in rings]
 
 
 _PREPARED: WeakKeyDictionary[Dataset, Outlines] = WeakKeyDictionary()
@@ -55,6 +67,14 @@ def trace_outlines(boundaries: GeoDataFrame, groups: Mapping[str, str] | None = 
     borders = [rings[0] for shape in merged for rings in _polygons(shape)]
     west, south, east, north = map(float, shapes.total_bounds)
     return Outlines(parts, borders, (west, south, east, north))
+
+
+def _each_border_once(rings: list[Ring]) -> list[Ring]:
+    """Lines are the slow part of a map, and two neighbours' rings hold their border twice."""
+    import shapely
+
+    lines = shapely.line_merge(shapely.union_all([shapely.LineString(ring) for ring in rings]))
+    return [shapely.get_coordinates(line).tolist() for line in shapely.get_parts(lines)]
 
 
 def _polygons(shape: Any) -> list[list[Ring]]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from shapely.geometry import shape
 
 from spatpolicy_core.inputs.files import MemoryFiles
 from spatpolicy_core.presentation import figures_areas, figures_propensity, figures_values, theme
@@ -47,7 +48,11 @@ def test_fills_follow_the_unit_whatever_the_row_order(planted):
     assert all(pale > full for pale, full in zip(unclear, clear, strict=True))
     assert rows["District F"]["fill"][:3] == theme.rgb(theme.NO_VALUE)
     assert "No events" in rows["District F"].values()
-    assert len(layers["clear"]) == 2 and len(layers["groups"]) == 3
+    lengths = {
+        line["properties"]["kind"]: shape(line["geometry"]).length for line in layers["lines"]
+    }
+    # A grid of 4 by 3 squares, in three rows, with no border drawn twice.
+    assert lengths == {"units": 4 * 4 + 5 * 3, "groups": 4 * 4 + 2 * 3, "clear": 2 * 4}
 
 
 def test_better_is_blue_for_either_goal():
