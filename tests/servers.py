@@ -18,9 +18,12 @@ from urllib.parse import urlsplit
 import tomli_w
 
 ROOT = Path(__file__).resolve().parent.parent
-_SCRIPTS = sorted((ROOT / "pages").glob("[0-9]*_*.py"))
+_SCRIPTS = sorted(
+    (ROOT / "pages").glob("[0-9]*_*.py"), key=lambda path: int(path.stem.split("_")[0])
+)
 PAGES = ["app.py", *(f"pages/{path.name}" for path in _SCRIPTS)]
 ROUTES = ["", *(path.stem.split("_", 1)[1] for path in _SCRIPTS)]
+_LOOPBACK = ("127.0.0.1", "localhost")
 PATIENCE = 120
 """Seconds. Generous, because a busy machine is no fault of the app."""
 
@@ -150,29 +153,32 @@ def find_chromium():
 
 @contextmanager
 def open_browser():
+    """A Chromium that can reach nothing but loopback."""
     from playwright.sync_api import expect, sync_playwright
 
     expect.set_options(timeout=PATIENCE * 1000)
     software_webgl = ["--use-gl=angle", "--use-angle=swiftshader", "--enable-unsafe-swiftshader"]
+    # Not Playwright's routing, which turns the browser's cache off and slows every page.
+    rules = ", ".join(["MAP * ~NOTFOUND", *(f"EXCLUDE {host}" for host in _LOOPBACK)])
+    flags = [*software_webgl, "--no-proxy-server", f"--host-resolver-rules={rules}"]
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=find_chromium(), args=software_webgl)
+        browser = playwright.chromium.launch(executable_path=find_chromium(), args=flags)
         yield browser
         browser.close()
 
 
 def new_visitor(browser, refused, *, width=1366, height=900, theme="light"):
-    """A page with its own cookies. Requests beyond loopback are stopped and put in ``refused``."""
+    """A page with its own cookies. Its attempts to go beyond loopback are put in ``refused``."""
     context = browser.new_context(viewport={"width": width, "height": height}, color_scheme=theme)
     context.set_default_timeout(PATIENCE * 1000)
 
-    def refuse(route):
-        if "/oauth2/authorize" not in page.url:  # the test provider's own form wants a style sheet
-            refused.append(route.request.url)
-        route.abort()
+    def record(request):
+        is_outside = urlsplit(request.url).hostname not in (*_LOOPBACK, None)
+        # The test provider's own form asks for a style sheet.
+        if is_outside and "/oauth2/authorize" not in page.url:
+            refused.append(request.url)
 
-    context.route(
-        lambda url: urlsplit(url).hostname not in ("127.0.0.1", "localhost", None), refuse
-    )
+    context.on("request", record)
     page = context.new_page()
     return page
 

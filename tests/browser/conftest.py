@@ -2,6 +2,10 @@ import importlib.util
 
 import pytest
 
+from spatpolicy_core.workspace.access import LOCAL_PERSON
+from spatpolicy_core.workspace.database import Database
+from spatpolicy_core.workspace.records import Bundle, Content
+from spatpolicy_core.workspace.store import Store
 from tests import servers
 from tests.small_study import make_small_study
 
@@ -44,3 +48,16 @@ def page(new_page):
 @pytest.fixture
 def small_study():
     return make_small_study()
+
+
+@pytest.fixture
+def save_study(small_study):
+    """Make the small study the one that a person lands on, in place of the slower example."""
+
+    def save(server, person=LOCAL_PERSON):
+        database = Database(f"sqlite:///{server.log.parent}/home/studies.sqlite")
+        store = Store(database, person)
+        store.note_visit(store.create(Bundle("Small study", Content.of(*small_study))).id)
+        database.engine.dispose()
+
+    return save

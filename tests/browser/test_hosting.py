@@ -6,13 +6,10 @@ import psutil
 import pytest
 from playwright.sync_api import expect
 
-from spatpolicy_core.workspace.database import Database
-from spatpolicy_core.workspace.records import Bundle, Content
-from spatpolicy_core.workspace.store import Store
 from tests.servers import ROUTES, go_to, log_in, serve_team, settle
 
 OWNER, OTHER = "a@example.org", "b@example.org"
-NAME = "Private plan"
+NAME = "Small study"
 
 
 @pytest.fixture(scope="module")
@@ -21,14 +18,6 @@ def team(browser, unavailable, tmp_path_factory):
         unavailable("oidc-provider-mock is needed.")
     with serve_team(tmp_path_factory.mktemp("team"), [OWNER, OTHER]) as running:
         yield running
-
-
-def save_study(team, person, small_study):
-    """As that person's last study, so that they do not land on the example and wait for it."""
-    database = Database(f"sqlite:///{team.log.parent}/home/studies.sqlite")
-    store = Store(database, person)
-    store.note_visit(store.create(Bundle(NAME, Content.of(*small_study))).id)
-    database.engine.dispose()
 
 
 def test_before_login_no_deep_link_on_a_new_server_shows_data(team, page):
@@ -40,9 +29,9 @@ def test_before_login_no_deep_link_on_a_new_server_shows_data(team, page):
         assert page.get_by_test_id("stSidebar").count() == 0
 
 
-def test_a_study_is_closed_to_others_until_it_is_shared(team, new_page, small_study):
+def test_a_study_is_closed_to_others_until_it_is_shared(team, new_page, save_study):
     owner, other = new_page(), new_page()
-    save_study(team, OWNER, small_study)
+    save_study(team, OWNER)
     log_in(owner, team.url, OWNER)
     go_to(owner, "Studies")
     owner.get_by_role("tab", name="Link and sharing").click()
@@ -62,8 +51,8 @@ def test_a_study_is_closed_to_others_until_it_is_shared(team, new_page, small_st
     expect(other.get_by_test_id("stSidebar")).to_contain_text(NAME)
 
 
-def test_a_job_outlives_a_reload_and_a_killed_worker_can_be_retried(team, page, small_study):
-    save_study(team, OTHER, small_study)
+def test_a_job_outlives_a_reload_and_a_killed_worker_can_be_retried(team, page, save_study):
+    save_study(team, OTHER)
     log_in(page, team.url, OTHER)
     go_to(page, "Maps")
     run = page.get_by_role("button", name="Run the analysis")

@@ -1,6 +1,7 @@
 import functools
 import os
 import socket
+import threading
 from types import SimpleNamespace
 
 import pytest
@@ -11,6 +12,7 @@ from spatpolicy_core.study import Study
 from spatpolicy_core.workspace import analysis
 from spatpolicy_core.workspace.errors import StoreError
 from spatpolicy_core.workspace.store import Store
+from tests.servers import PATIENCE
 
 MAPS = "pages/6_Maps.py"
 
@@ -166,3 +168,15 @@ def test_a_study_cannot_name_a_path_or_an_address(open_page, page_text, small_st
 def test_progress_in_words(job, words):
     usual = {"label": "Placebo", "state": "running", "stage": ""}
     assert jobs.describe(SimpleNamespace(**usual | job)) == words
+
+
+def test_a_running_job_can_be_cancelled_and_offered_again(open_page, page_text, press, monkeypatch):
+    release = threading.Event()
+    monkeypatch.setattr(analysis.Call, "__call__", lambda *_: release.wait(PATIENCE) and None)
+    monkeypatch.setattr(jobs, "PATIENCE_SECONDS", 0)
+    app = press(open_page(MAPS), "Run the analysis")
+    assert app.main.get("progress") and app.sidebar.get("progress")
+    app.sidebar.button[0].click().run()
+    release.set()
+    assert "Cancelled." in page_text(app) and not app.get("progress")
+    assert [button.label for button in app.button] == ["Run the analysis"]
