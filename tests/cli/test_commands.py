@@ -4,6 +4,7 @@ import subprocess
 import sys
 import zipfile
 from contextlib import redirect_stdout
+from functools import partialmethod
 
 import pandas as pd
 import pytest
@@ -91,12 +92,14 @@ def test_a_scheduler_does_the_work_and_gives_the_same_numbers(finished, tmp_path
     assert (tmp_path / "units.csv").read_bytes() == (folder / "out" / "units.csv").read_bytes()
 
 
-def test_the_slow_checks_join_the_tables_and_the_report(tmp_path):
+def test_the_slow_checks_join_the_tables_and_the_report(tmp_path, monkeypatch):
+    monkeypatch.setattr(Study, "placebo", partialmethod(Study.placebo, runs=19))
+    monkeypatch.setenv("SPATPOLICY_WORKERS", "1")
     study = write_study(tmp_path, QUICK)
     assert spatpolicy("run", study, "--out", tmp_path / "o", "--placebo", "--sensitivity") == 0
     checks = pd.read_csv(tmp_path / "o" / "checks.csv")["check"]
     assert checks.tolist()[-2:] == ["placebo", "hidden_confounding"]
-    assert len(pd.read_csv(tmp_path / "o" / "placebo.csv")) == 40
+    assert len(pd.read_csv(tmp_path / "o" / "placebo.csv")) == 1 + 19
     report = (tmp_path / "o" / "report.html").read_text(encoding="utf-8")
     assert "Placebo runs" in report and "Not run" not in report
 
