@@ -1,8 +1,8 @@
 """Time the dashboard in headless Chromium: ``python -m benchmarks.dashboard``.
 
-Each time runs from the request or the click until the script has ended, every chart is plotted and
-every map's pixels show filled areas. Chromium draws WebGL on the processor here, so maps are slower
-than on a machine with graphics hardware.
+Times run from the request or the click. "Text and charts" ends when the script has ended and the
+charts are plotted; "with maps" when every map's pixels show filled areas too. The verdict is on the
+second. Chromium draws WebGL on the processor here, which is slower than graphics hardware.
 """
 
 from __future__ import annotations
@@ -18,8 +18,8 @@ from benchmarks.dashboard_counties import save_county_study
 from tests import servers
 from tests.drawn_maps import FINGERPRINTS
 
-Times = dict[tuple[str, float], list[float]]
-"""Seconds, by what was timed and its target."""
+Times = dict[tuple[str, float], list[list[float]]]
+"""Pairs of seconds, by what was timed and its target."""
 
 PAGES = {"Covariates": 0, "Propensity": 0, "Order test": 0, "Policy": 0, "Maps": 2, "Checks": 0}
 PAGES |= {"Overview": 2}
@@ -28,26 +28,31 @@ _WAIT = f"""async ({{title, maps, click, changed}}) => {{
     const fingerprints = {FINGERPRINTS};
     const all = selector => [...document.querySelectorAll(selector)];
     const before = changed ? fingerprints().at(-1) : null;
+    const text = () => all('[data-testid=stMain]')[0]?.textContent;
+    const textBefore = click ? text() : null;
     const start = click ? performance.now() : 0;
     if (click) all('[data-testid=stSidebar] a, [data-testid=stMain] button')
         .find(each => each.innerText.trim().endsWith(click)).click();
     const busy = '[data-stale=true], [data-testid=stSkeleton], [data-testid=stSpinner]';
-    const ready = () =>
+    const until = async isDone => {{
+        while (!isDone()) {{
+            if (performance.now() - start > {1000 * servers.PATIENCE}) throw Error('Never drawn');
+            await new Promise(resume => setTimeout(resume, 25));
+        }}
+        return (performance.now() - start) / 1000;
+    }};
+    const written = await until(() =>
         all('[data-test-script-state=notRunning] h1')[0]?.innerText.trim() == title
-        && !all(busy).length
-        && all('[data-testid=stPlotlyChart]').every(chart => chart.querySelector('.main-svg'))
-        && (now => now.filter(Boolean).length >= maps && now.at(-1) !== before)(fingerprints());
-    while (!ready()) {{
-        if (performance.now() - start > {1000 * servers.PATIENCE}) throw Error('Never drawn');
-        await new Promise(resume => setTimeout(resume, 25));
-    }}
-    return (performance.now() - start) / 1000;
+        && text() !== textBefore && !all(busy).length
+        && all('[data-testid=stPlotlyChart]').every(chart => chart.querySelector('.main-svg')));
+    const isDrawn = now => now.filter(Boolean).length >= maps && now.at(-1) !== before;
+    return [written, await until(() => isDrawn(fingerprints()))];
 }}"""
 
 
 def seconds_until(
     page: Any, title: str, maps: int, click: str = "", changed: bool = False
-) -> float:
+) -> list[float]:
     """From a click on the label ``click``, or else from the request for the page."""
     seconds = page.evaluate(
         _WAIT, {"title": title, "maps": maps, "click": click, "changed": changed}
@@ -85,7 +90,10 @@ def time_counties(browser: Any, folder: Path, times: Times, repeats: int) -> Non
             page = servers.new_visitor(browser, [])
             page.goto(f"{server.url}/Checks?study={study_id}")
             servers.settle(page)
-            times[f"{case}: first visit", 3].append(seconds_until(page, "Maps", 2, click="Maps"))
+            for visit in ("first visit, with simplifying", "again"):
+                times[f"{case}: {visit}", 3].append(seconds_until(page, "Maps", 2, click="Maps"))
+                if visit != "again":
+                    seconds_until(page, "Checks", 0, click="Checks")
             seconds = seconds_until(page, "Maps", 2, click="2 weeks", changed=True)
             times[f"{case}: another horizon", 3].append(seconds)
             page.context.close()
@@ -104,11 +112,11 @@ def main() -> None:
         if options.only != "example":
             with tempfile.TemporaryDirectory() as folder:
                 time_counties(browser, Path(folder), times, options.repeats)
-    print("| What | Median (s) | Slowest (s) | Target (s) | Met |\n|---|---|---|---|---|")
-    for (what, target), seconds in times.items():
-        median = statistics.median(seconds)
-        met = "yes" if median <= target else "no"
-        print(f"| {what} | {median:.2f} | {max(seconds):.2f} | {target:g} | {met} |")
+    print("| Median seconds | Text and charts | With maps | Target | Met |\n|---|---|---|---|---|")
+    for (what, target), pairs in times.items():
+        written, drawn = map(statistics.median, zip(*pairs, strict=True))
+        met = "yes" if drawn <= target else "no"
+        print(f"| {what} | {written:.2f} | {drawn:.2f} | {target:g} | {met} |")
 
 
 if __name__ == "__main__":
