@@ -50,6 +50,7 @@ CELLS = {
     "ignored-shock": Cell(trials.learned_rule, _SHOCK, _SHORT),
     "confounder": Cell(trials.learned_rule, Design(drift=0.6, confounding=-1.0), _SHORT),
     "across-periods": Cell(trials.learned_rule, Design(across_periods=1.5), _SHORT),
+    "same-period": Cell(trials.learned_rule, Design(same_period=-0.4), _SHORT),
 }
 
 # Ratios of means, as (name, numerator, denominator, power).

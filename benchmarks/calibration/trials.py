@@ -66,6 +66,7 @@ def learned_rule(world: World, changes: dict[str, Any]) -> Rows:
         yield from _errors(
             horizon, result.headline(horizon), _held_out_truth(world, analysis, horizon)
         )
+    yield ANY_HORIZON, "chooses order 2", result.order_tests["order"][0] == 2
     yield from _alarms([*result.check_results, check_hidden_confounding(analysis.headline)])
 
 

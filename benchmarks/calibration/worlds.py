@@ -30,6 +30,8 @@ class Design:
     """When every unit exactly two borders away gets aid."""
     across_periods: float = 0.0
     """What aid adds, beyond its own effect, when every neighbour had aid the period before."""
+    same_period: float = 0.0
+    """The same, when every neighbour gets aid in that very period."""
     drift: float = 0.3
     """The standard deviation of an unmeasured drift in each unit's log risk."""
     confounding: float = 0.0
@@ -125,7 +127,7 @@ class World:
     def expected(
         self, t: int | Indices, aid: Floats, aid_before: Floats, attacks_before: Floats
     ) -> Floats:
-        """Linear in ``aid``, which may therefore be a probability."""
+        """Linear in each unit's ``aid``, which may therefore be a probability."""
         design, country = self.design, self.country
         push = aid * self.response[t]
         factor = 1 + design.direct * push + design.spillover * push @ country.near
@@ -134,6 +136,8 @@ class World:
             factor += design.far_spillover * push @ country.far
         if design.across_periods:
             factor += design.across_periods * aid * (aid_before @ country.near)
+        if design.same_period:
+            factor += design.same_period * aid * (aid @ country.near)
         return self.risk[t] * factor.clip(min=0) + 0.2 * attacks_before
 
     def draw(self, expected: Floats) -> Floats:

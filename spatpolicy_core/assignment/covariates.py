@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,7 +23,7 @@ MAX_CELLS = 400_000_000
 Terms = dict[str, Floats]
 
 _SUMMARIES = {"mean": np.add, "sum": np.add, "max": np.maximum, "min": np.minimum}
-_TRANSFORMS = {
+_TRANSFORMS: dict[str, Callable[[Floats], Floats]] = {
     "none": lambda values: values,
     "log1p": np.log1p,
     "log": np.log,

@@ -85,7 +85,7 @@ def _refuse_collinearity(standardised: Floats, names: Sequence[str]) -> None:
     for k in range(1, len(names)):
         loadings = np.linalg.solve(correlation[:k, :k], correlation[:k, k])
         if 1 - loadings @ correlation[:k, k] < _COLLINEAR:
-            partners = first_few(names[j] for j in np.flatnonzero(np.abs(loadings) > 1e-6))
+            partners = first_few(names[j] for j in np.flatnonzero(np.abs(loadings) > 1e-6).tolist())
             raise EstimationError(
                 f"The covariate '{names[k]}' is collinear with {partners}: it repeats what they "
                 f"say. Remove it, {_RIDGE_ADVICE}",
@@ -137,4 +137,4 @@ def _maximise(
             if np.abs(step).max() < 1e-7:
                 return estimate, covariance
     worst = np.flatnonzero(uncertainty >= uncertainty.max() / 3)
-    raise _separation([names[k] for k in worst])
+    raise _separation([names[k] for k in worst.tolist()])

@@ -110,7 +110,7 @@ class Spillover:
                 at_members += at_terms * polynomial
                 at_earlier = at_terms * gathered
             at_units = np.zeros((*z.shape[:-1], n_units + 1))
-            np.add.at(at_units, (..., members), at_members)
+            np.add.at(at_units.T, members.T, at_members.T)
             return at_units[..., :n_units]
 
         return rho, pullback
