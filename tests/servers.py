@@ -158,6 +158,7 @@ def open_browser():
 
     expect.set_options(timeout=PATIENCE * 1000)
     software_webgl = ["--use-gl=angle", "--use-angle=swiftshader", "--enable-unsafe-swiftshader"]
+    software_webgl.append("--disable-gpu-compositing")  # which costs double without a GPU
     # Not Playwright's routing, which turns the browser's cache off and slows every page.
     rules = ", ".join(["MAP * ~NOTFOUND", *(f"EXCLUDE {host}" for host in _LOOPBACK)])
     flags = [*software_webgl, "--no-proxy-server", f"--host-resolver-rules={rules}"]
