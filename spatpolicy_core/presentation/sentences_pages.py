@@ -176,7 +176,10 @@ def order_finding(result: Result) -> tuple[str, str]:
         if estimator.method == "ipw":
             reason = "Standard IPW allows every interaction, so there is no order to choose."
         elif estimator.blocks != "none":
-            reason = "Blocks work at order 1 only, so the effects are assumed to add up."
+            reason = (
+                f"The study allows for {words.units} being treated together (blocks, set on the "
+                "Propensity page). That works at order 1 only: their effects are assumed to add up."
+            )
         elif estimator.order != "test":
             orders = estimator.order if isinstance(estimator.order, tuple) else (estimator.order,)
             reason = f"The settings fix the order at {listed([str(order) for order in orders])}."

@@ -51,9 +51,8 @@ def legend_html(shading: Shading) -> str:
     else:
         ramp, keys = "", [_key(f"background:{fill}", name) for name, fill in shading.scale.items()]
     if shading.clear is not None:
-        keys.append(
-            _key(f"background:{BLUE};border:2px solid #10161c", "Outlined, full colour: clear")
-        )
+        outlined = f"background:{BLUE};border:2px solid #10161c;box-shadow:0 0 0 1px #fff"
+        keys.append(_key(outlined, "Outlined, full colour: clear"))
         keys.append(_key("background:#cfdfea", "Paler: could be zero"))
     if shading.values.isna().any():
         keys.append(_key(f"background:{NO_VALUE}", shading.blank))
