@@ -7,7 +7,7 @@ from pages.components.charts import show_text
 from pages.components.headline import show_headline
 from pages.components.overview import show_next_steps, show_study_bar
 from pages.components.result_maps import show_changes
-from spatpolicy_core.presentation.sentences_pages import map_finding, treatment_finding
+from spatpolicy_core.presentation.words.answers import map_finding, treatment_finding
 
 session = shell.start("Overview")
 show_study_bar(session)

@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.dashboard_counties import save_county_study
-from tests import servers
-from tests.drawn_maps import FINGERPRINTS
+from tests.support import servers
+from tests.support.drawn_maps import FINGERPRINTS
 
 Times = dict[tuple[str, float], list[list[float]]]
 """Pairs of seconds, by what was timed and its target."""

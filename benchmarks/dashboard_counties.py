@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from tests.saved_study import save_with_result
+from tests.support.saved_study import save_with_result
 
 COUNTIES, WEEKS = 3143, 40
 SETTINGS = {

@@ -8,7 +8,7 @@ import sys
 import pandas as pd
 
 from spatpolicy_core.examples.simulated import simulate
-from tests.planted import study_of, true_changes
+from tests.support.planted import study_of, true_changes
 
 
 def one_history(seed):

@@ -22,7 +22,7 @@ import psutil
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from tests import servers
+from tests.support import servers
 
 TOUR = [*(route.replace("_", " ") for route in servers.ROUTES[1:]), "Overview"]
 

@@ -2,7 +2,10 @@
 
 import streamlit as st
 
-from pages.components import shell, studies_list, studies_runs, studies_sharing
+from pages.components import shell
+from pages.components.studies import listing as studies_list
+from pages.components.studies import runs as studies_runs
+from pages.components.studies import sharing as studies_sharing
 
 session = shell.start("Studies")
 entries = session.store.entries()

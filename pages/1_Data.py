@@ -2,9 +2,11 @@
 
 import streamlit as st
 
-from pages.components import data_draft, data_overview, messages, shell
+from pages.components import messages, shell
+from pages.components.data import draft as data_draft
+from pages.components.data import overview as data_overview
 from spatpolicy_core.errors import SpatpolicyError
-from spatpolicy_core.presentation.data_figures import describe_data
+from spatpolicy_core.presentation.figures.data import describe_data
 from spatpolicy_core.presentation.text import escape_markdown
 
 session = shell.start("Data")

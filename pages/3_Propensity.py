@@ -14,10 +14,10 @@ from pages.components.charts import (
 )
 from pages.components.headline import show_failed_checks, show_headline_line
 from pages.components.verdicts import show_verdict
-from spatpolicy_core.presentation import figures_propensity as figures
+from spatpolicy_core.inputs.words import Words
+from spatpolicy_core.presentation.figures import propensity as figures
 from spatpolicy_core.presentation.result_tables import with_plain_headings
-from spatpolicy_core.presentation.sentences import Words
-from spatpolicy_core.presentation.sentences_pages import propensity_finding
+from spatpolicy_core.presentation.words.answers import propensity_finding
 from spatpolicy_core.study import Study
 
 session = shell.start("Propensity")

@@ -13,9 +13,9 @@ from pages.components.charts import (
     show_text,
 )
 from pages.components.headline import show_headline_line
-from spatpolicy_core.presentation.figures_values import order_figure
+from spatpolicy_core.presentation.figures.values import order_figure
 from spatpolicy_core.presentation.result_tables import order_table
-from spatpolicy_core.presentation.sentences_pages import order_finding, p_value
+from spatpolicy_core.presentation.words.answers import order_finding, p_value
 
 session = shell.start("Order test")
 # The settings are drawn first, so that they stay within reach when the answer stops the page.

@@ -13,15 +13,16 @@ from pages.components.charts import (
 from pages.components.controls import pick_horizon, pick_one
 from pages.components.headline import all_checks, show_failed_checks, show_headline_line
 from pages.components.result_maps import Quantity, show_changes
-from spatpolicy_core.presentation.figures_areas import group_bars, history_figure
+from spatpolicy_core.inputs.words import Words
+from spatpolicy_core.presentation.figures.areas import group_bars, history_figure
 from spatpolicy_core.presentation.result_tables import areas_table
-from spatpolicy_core.presentation.sentences import BASIS_LABELS, Words
-from spatpolicy_core.presentation.sentences_pages import (
+from spatpolicy_core.presentation.text import capitalised, counted
+from spatpolicy_core.presentation.words.answers import (
     map_finding,
     treatment_finding,
     unit_finding,
 )
-from spatpolicy_core.presentation.text import capitalised, counted
+from spatpolicy_core.presentation.words.finding import BASIS_LABELS
 
 session = shell.start("Maps")
 result = session.result()

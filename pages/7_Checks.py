@@ -6,10 +6,11 @@ from pages.components import jobs, messages, shell
 from pages.components.charts import show_caption, show_chart, show_heading, show_text
 from pages.components.headline import all_checks, show_headline_line
 from pages.components.verdicts import show_verdict
-from spatpolicy_core.presentation.figures_checks import placebo_figure, sensitivity_figure
-from spatpolicy_core.presentation.sentences import Words, assumptions
-from spatpolicy_core.presentation.sentences_pages import checks_finding
+from spatpolicy_core.inputs.words import Words
+from spatpolicy_core.presentation.figures.checks import placebo_figure, sensitivity_figure
 from spatpolicy_core.presentation.text import listed
+from spatpolicy_core.presentation.words.answers import checks_finding
+from spatpolicy_core.presentation.words.finding import assumptions
 from spatpolicy_core.study import Study
 
 session = shell.start("Checks")

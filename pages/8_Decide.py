@@ -5,12 +5,12 @@ import streamlit as st
 from pages.components import jobs, messages, shell
 from pages.components.charts import show_heading
 from pages.components.controls import pick_horizon, pick_one
-from pages.components.decide_budget import show_budget
-from pages.components.decide_comparisons import finished_sections, show_comparison
-from pages.components.decide_views import show_list, show_saved_policy
+from pages.components.decide.budget import show_budget
+from pages.components.decide.comparisons import finished_sections, show_comparison
+from pages.components.decide.views import show_list, show_saved_policy
 from pages.components.downloads import show_downloads
 from pages.components.headline import all_checks, show_failed_checks
-from spatpolicy_core.presentation.comparison_sections import TITLES
+from spatpolicy_core.presentation.report.comparisons import TITLES
 from spatpolicy_core.study import Study
 
 session = shell.start("Decide")

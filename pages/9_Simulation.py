@@ -2,8 +2,8 @@
 
 from pages.components import shell
 from pages.components.controls import pick_one
-from pages.components.simulation_experiments import show_experiments
-from pages.components.simulation_power import show_power
+from pages.components.simulation.experiments import show_experiments
+from pages.components.simulation.power import show_power
 
 session = shell.start("Simulation")
 views = {"power": "What could my study detect?", "experiments": "The paper's experiments"}

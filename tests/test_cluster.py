@@ -16,7 +16,7 @@ from spatpolicy_core.pools import WorkerError
 from spatpolicy_core.simulation.experiment import Experiment
 from spatpolicy_core.simulation.monte_carlo import simulate
 from spatpolicy_core.study import Study
-from tests.small_study import make_small_study
+from tests.support.small_study import make_small_study
 
 
 def start_cluster(n_workers):

@@ -8,7 +8,7 @@ import streamlit as st
 
 from pages.components.controls import choose_setting, default_of, number_setting, switch_setting
 from pages.components.session import Session
-from spatpolicy_core.presentation.sentences import Words
+from spatpolicy_core.inputs.words import Words
 
 _ICON = ":material/tune:"
 _METHODS = {

@@ -10,7 +10,7 @@ import streamlit as st
 
 from spatpolicy_core.assignment.covariates import MAX_LEVELS
 from spatpolicy_core.inputs.names import find_name
-from spatpolicy_core.presentation.sentences import Words
+from spatpolicy_core.inputs.words import Words
 from spatpolicy_core.presentation.text import capitalised
 from spatpolicy_core.settings import Covariate
 

@@ -9,14 +9,14 @@ import streamlit as st
 
 from pages.components.headline import all_checks
 from spatpolicy_core.inputs.files import MemoryFiles
-from spatpolicy_core.presentation.exports import csv_files, workbook, zipped
-from spatpolicy_core.presentation.exports_bundle import bundle
-from spatpolicy_core.presentation.exports_geo import geojson, geopackage
-from spatpolicy_core.presentation.report import Report
+from spatpolicy_core.presentation.exports.bundle import bundle
+from spatpolicy_core.presentation.exports.geo import geojson, geopackage
+from spatpolicy_core.presentation.exports.tables import csv_files, workbook, zipped
+from spatpolicy_core.presentation.report.document import Report
 
 if TYPE_CHECKING:
     from pages.components.session import Session
-    from spatpolicy_core.presentation.report_parts import Section
+    from spatpolicy_core.presentation.report.parts import Section
     from spatpolicy_core.result import Result
 
 _TYPES = {

@@ -9,16 +9,16 @@ import streamlit as st
 
 from pages.components import jobs, messages
 from pages.components.charts import show_caption, show_heading
-from spatpolicy_core.presentation.sentences import (
-    finding,
-    short_finding,
-)
-from spatpolicy_core.presentation.sentences_pages import (
+from spatpolicy_core.presentation.text import counted, escape_markdown
+from spatpolicy_core.presentation.words.answers import (
     checks_finding,
     estimate_line,
     precision_advice,
 )
-from spatpolicy_core.presentation.text import counted, escape_markdown
+from spatpolicy_core.presentation.words.finding import (
+    finding,
+    short_finding,
+)
 from spatpolicy_core.study import Study
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ import streamlit as st
 from pages.components import messages
 from pages.components.charts import show_caption, show_label
 from pages.components.session import Session
-from pages.components.study_picker import pick_saved_study
+from pages.components.studies.picker import pick_saved_study
 from spatpolicy_core.examples import DEFAULT, EXAMPLES
 from spatpolicy_core.presentation.text import escape_markdown
 

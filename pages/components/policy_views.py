@@ -17,22 +17,23 @@ from pages.components.charts import (
 )
 from pages.components.controls import pick_one
 from spatpolicy_core.errors import SpatpolicyError
+from spatpolicy_core.inputs.words import Words
 from spatpolicy_core.learning.trees import TreeRule
-from spatpolicy_core.presentation.decision_figures import tree_figure
-from spatpolicy_core.presentation.figures_values import value_figure
+from spatpolicy_core.presentation.figures.decisions import tree_figure
+from spatpolicy_core.presentation.figures.values import value_figure
 from spatpolicy_core.presentation.result_tables import (
     methods_table,
     values_table,
     with_plain_headings,
 )
-from spatpolicy_core.presentation.rule_words import Vocabulary, limits_in_words, policy_in_words
-from spatpolicy_core.presentation.sentences import BASIS_LABELS, Words
-from spatpolicy_core.presentation.sentences_pages import (
+from spatpolicy_core.presentation.words.answers import (
     checks_finding,
     pinned_finding,
     treatment_finding,
     width_comparison,
 )
+from spatpolicy_core.presentation.words.finding import BASIS_LABELS
+from spatpolicy_core.presentation.words.rules import Vocabulary, limits_in_words, policy_in_words
 from spatpolicy_core.study import Study
 
 if TYPE_CHECKING:

@@ -8,11 +8,12 @@ import streamlit as st
 
 from pages.components.charts import show_caption, show_chart, show_label
 from pages.components.unit_map import MAP_SIZE, show_map
-from spatpolicy_core.presentation import figures_areas
-from spatpolicy_core.presentation.maps_outlines import outlines_of
-from spatpolicy_core.presentation.maps_result import outcome_shading, treatment_shading
-from spatpolicy_core.presentation.sentences import BASIS_LABELS, Words
+from spatpolicy_core.inputs.words import Words
+from spatpolicy_core.presentation.figures import areas as figures_areas
+from spatpolicy_core.presentation.maps.changes import outcome_shading, treatment_shading
+from spatpolicy_core.presentation.maps.outlines import outlines_of
 from spatpolicy_core.presentation.text import counted
+from spatpolicy_core.presentation.words.finding import BASIS_LABELS
 
 if TYPE_CHECKING:
     from spatpolicy_core.result import Result

@@ -8,9 +8,9 @@ from typing import Any
 import streamlit as st
 
 from pages.components.charts import show_label
-from spatpolicy_core.presentation.maps import UNITS_LAYER, build_deck, snug_size
-from spatpolicy_core.presentation.maps_outlines import Outlines
-from spatpolicy_core.presentation.shading import Shading, legend_html
+from spatpolicy_core.presentation.maps.deck import UNITS_LAYER, build_deck, snug_size
+from spatpolicy_core.presentation.maps.outlines import Outlines
+from spatpolicy_core.presentation.maps.shading import Shading, legend_html
 
 MAP_SIZE = (405, 430)
 """Pixels: half of a laptop's page."""

@@ -37,16 +37,17 @@ def check_balance(sample: Sample) -> Check:
     )
     if table.empty:
         return report("info", sentence="There are no covariates to compare; add some.")
+    compared = f"After weighting, treated and untreated {sample.words.rows}"
     uneven = table[table["after"] > LIMIT].sort_values("after", ascending=False)
     if uneven.empty:
         return report(
             "pass",
-            sentence="After weighting, treated and untreated rows look alike on every covariate.",
+            sentence=f"{compared} look alike on every covariate.",
         )
     beyond_chance = uneven[uneven["after"] > _CHANCE * uneven["std_error"]]
     worst = (beyond_chance if len(beyond_chance) else uneven).iloc[0]
     finding = (
-        f"After weighting, treated and untreated rows still differ on '{worst['covariate']}' "
+        f"{compared} still differ on '{worst['covariate']}' "
         f"({worst['after']:.2f} standard deviations, against a limit of {LIMIT})"
     )
     if beyond_chance.empty:

@@ -18,7 +18,7 @@ _HORIZON = 2
 
 def check_carryover(headline: Headline) -> Check:
     sample = headline.sample
-    word = sample.dataset.panel.period_word
+    word, unit = sample.words.period, sample.words.unit
     report = partial(
         Check, "carryover", "Carryover", measure="p-value that paths and the product agree"
     )
@@ -38,13 +38,13 @@ def check_carryover(headline: Headline) -> Check:
         return report("pass", sentence=sentence)
     if p_value >= FALSE_ALARM:
         sentence = (
-            f"There is no clear sign that one unit's treatment changes what another's does in "
+            f"There is no clear sign that one {unit}'s treatment changes what another's does in "
             f"the next {word}, though only a strong interaction would show."
         )
         return report("pass", sentence=sentence)
     return report(
         "fail",
-        sentence=f"Over two {word}s the change is {changes['paths'].mean():.3g} if units' effects "
+        sentence=f"Over two {word}s the change is {changes['paths'].mean():.3g} if separate effects "
         f"add up but {changes['product'].mean():.3g} if they may interact across {word}s; "
         "multiply the weights instead, and accept wider intervals.",
         remedy=Remedy("Allow interactions across periods", {"estimator.carryover": "product"}),

@@ -38,8 +38,10 @@ def check_impossible_value(analysis: Analysis) -> Check:
     report = partial(report, number=float(len(impossible)), table=table)
     if impossible.empty:
         n_units = table["units_outside"][0]
-        noisy = f"; those of {n_units} single units, which are noisier, do not" if n_units else ""
-        return report("pass", sentence=f"Every overall estimate lies in the possible range{noisy}.")
+        noisy = (
+            f", and all but {n_units} of those for single {sample.words.units}" if n_units else ""
+        )
+        return report("pass", sentence=f"The overall estimates are possible values{noisy}.")
     first = impossible.iloc[0]
     finding = f"puts '{name}' at {first['value']:.3g} at horizon {first['horizon']}"
     if first["basis"] != table["basis"][0]:

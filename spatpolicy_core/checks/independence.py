@@ -17,7 +17,7 @@ from spatpolicy_core.estimation.spillover import Spillover
 from spatpolicy_core.learning.sample import Sample
 
 _TOO_HIGH, _TOO_LOW = 1.25, 0.5
-_ALL, _GROUPS, _NEIGHBOURS = "across all units", "within groups", "between neighbours"
+_ALL, _GROUPS, _NEIGHBOURS = "overall", "within groups", "between neighbours"
 
 
 def check_independence(sample: Sample) -> Check:
@@ -35,7 +35,7 @@ def check_independence(sample: Sample) -> Check:
         measure=f"swings in the number treated {worst['scope']}, over what the model expects",
         table=table,
     )
-    word, blocks = sample.dataset.panel.period_word, sample.estimator.blocks
+    word, units, blocks = sample.words.period, sample.words.units, sample.estimator.blocks
     if len(high):
         remedy = _blocks_remedy(sample, table.set_index("scope")["ratio"], set(high["scope"]))
         advice = (
@@ -45,9 +45,9 @@ def check_independence(sample: Sample) -> Check:
         )
         return report(
             "fail",
-            sentence=f"Units tend to be treated together: the number treated {worst['scope']} in "
-            f"a {word} varies {worst['ratio']:.1f} times as much as the model expects, which can "
-            f"distort the estimates; {advice}.",
+            sentence=f"{units.capitalize()} tend to be treated together: {worst['scope']}, the "
+            f"number treated in a {word} varies {worst['ratio']:.1f} times as much as the model "
+            f"expects, which can distort the estimates; {advice}.",
             remedy=remedy,
         )
     if is_low and blocks == "none":
@@ -55,11 +55,12 @@ def check_independence(sample: Sample) -> Check:
         advice = "limit spillover to neighbours" if matters else "local estimates change little"
         return report(
             "fail" if matters else "info",
-            sentence=f"About the same number of units is treated in every {word}, as under a "
+            sentence=f"About the same number of {units} is treated in every {word}, as under a "
             f"quota, so the data say little about treating more or fewer; {advice}.",
         )
     allowed = "" if blocks == "none" else ", once blocks are allowed for"
-    return report("pass", sentence=f"Units look as if they were treated independently{allowed}.")
+    sentence = f"{units.capitalize()} look as if they were treated independently{allowed}."
+    return report("pass", sentence=sentence)
 
 
 def _scopes(sample: Sample) -> Iterator[tuple[str, Callable[[Floats], Floats]]]:
@@ -100,5 +101,5 @@ def _blocks_remedy(sample: Sample, ratios: pd.Series, failed: set[str]) -> Remed
     changes = {"estimator.blocks": blocks}
     if estimator.method == "ipw":
         changes["estimator.method"] = "mixing"
-    shared_by = "each group" if is_local else "all units"
+    shared_by = f"each {sample.words.group}" if is_local else f"all {sample.words.units}"
     return Remedy(f"Allow for a shock shared by {shared_by}", changes)

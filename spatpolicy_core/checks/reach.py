@@ -35,7 +35,11 @@ def check_reach(headline: Headline) -> Check:
         if reach != assumed
     }
     table = pd.DataFrame(
-        {"reach": _words(reach), **summarise(terms, horizon), "p_value": p_values.get(reach)}
+        {
+            "reach": _words(sample, reach),
+            **summarise(terms, horizon),
+            "p_value": p_values.get(reach),
+        }
         for reach, terms in changes.items()
     ).astype({"p_value": float})
     wider = {reach: p_value for reach, p_value in p_values.items() if reach > assumed}
@@ -47,23 +51,23 @@ def check_reach(headline: Headline) -> Check:
         table=table,
     )
     if not wider:
-        sentence = "Spillover may reach every unit, so no limit on it is assumed."
+        sentence = f"Spillover may reach every {sample.words.unit}, so no limit on it is assumed."
         return report("pass", number=np.nan, sentence=sentence)
     reach = min(wider, key=wider.__getitem__)
     p_value = min(1.0, wider[reach] * len(wider))
     if p_value >= FALSE_ALARM:
         sentence = (
-            f"Letting spillover reach past {_words(assumed)} makes no clear difference, "
-            "though thin spillover to many far units is hard to detect."
+            f"Letting spillover reach past {_words(sample, assumed)} makes no clear difference, "
+            "though only strong spillover to far places would show."
         )
         return report("pass", number=p_value, sentence=sentence)
     return report(
         "fail",
         number=p_value,
-        sentence=f"The change is {changes[assumed].mean():.3g} if spillover reaches "
-        f"{_words(assumed)} but {changes[reach].mean():.3g} if it reaches {_words(reach)}; "
-        "use the wider reach.",
-        remedy=Remedy(f"Let spillover reach {_words(reach)}", _settings(reach)),
+        sentence=f"The change is {changes[assumed].mean():.3g} if spillover stops at "
+        f"{_words(sample, assumed)} but {changes[reach].mean():.3g} if it reaches "
+        f"{_words(sample, reach)}; use the wider reach.",
+        remedy=Remedy(f"Let spillover reach {_words(sample, reach)}", _settings(reach)),
     )
 
 
@@ -76,9 +80,10 @@ def _spillover(sample: Sample, reach: float) -> Spillover:
     return Spillover.within(neighbours, int(reach))
 
 
-def _words(reach: float) -> str:
-    named = {_OWN: "only the unit itself", 1: "neighbours", _ALL: "all units"}
-    return named.get(reach, f"units {reach} borders away")
+def _words(sample: Sample, reach: float) -> str:
+    words = sample.words
+    named = {_OWN: f"the {words.unit} itself", 1: "neighbours", _ALL: f"all {words.units}"}
+    return named.get(reach, f"{words.units} {reach} borders away")
 
 
 def _settings(reach: float) -> dict[str, Any]:

@@ -23,7 +23,7 @@ from spatpolicy_core.cli.common import (
 
 if TYPE_CHECKING:
     from spatpolicy_core.decisions.comparison import Comparison
-    from spatpolicy_core.presentation.report_parts import Section
+    from spatpolicy_core.presentation.report.parts import Section
     from spatpolicy_core.study import Study
 
 POLICY_FILE = "policy.json"
@@ -52,10 +52,10 @@ def decide(
     from spatpolicy_core.decisions.rule_comparison import compare_rules
     from spatpolicy_core.decisions.saved_policy import SavedPolicy
     from spatpolicy_core.parallel import part_of
-    from spatpolicy_core.presentation.comparison_sections import comparison_section
-    from spatpolicy_core.presentation.exports import csv_files
-    from spatpolicy_core.presentation.list_section import list_section
-    from spatpolicy_core.presentation.report import Report
+    from spatpolicy_core.presentation.exports.tables import csv_files
+    from spatpolicy_core.presentation.report.comparisons import comparison_section
+    from spatpolicy_core.presentation.report.document import Report
+    from spatpolicy_core.presentation.report.next_list import list_section
 
     horizon, stated = chosen_horizon(study.settings, horizon), study.settings.decide
     asked: dict[Callable[..., Comparison], object] = {
@@ -89,8 +89,8 @@ def apply(
     from spatpolicy_core.decisions.next_list import next_list
     from spatpolicy_core.decisions.saved_policy import SavedPolicy
     from spatpolicy_core.inputs.files import FolderFiles
-    from spatpolicy_core.presentation.exports import csv_files
-    from spatpolicy_core.presentation.list_section import list_section
+    from spatpolicy_core.presentation.exports.tables import csv_files
+    from spatpolicy_core.presentation.report.next_list import list_section
 
     content = FolderFiles(policy_file.parent).read(policy_file.name)
     policy = SavedPolicy.from_json(content, f"'{policy_file.name}'")
@@ -107,7 +107,7 @@ def _write(study_file: Path, study: Study, out: Path, files: dict[str, bytes]) -
 
 def _summarise(sections: Sequence[Section], out: Path) -> None:
     """The findings and the cautions. The tables are in the files."""
-    from spatpolicy_core.presentation.report_parts import Text
+    from spatpolicy_core.presentation.report.parts import Text
 
     for section in sections:
         texts = [part.text for part in section.parts if isinstance(part, Text)]

@@ -24,7 +24,7 @@ from spatpolicy_core.errors import SettingsError
 
 if TYPE_CHECKING:
     from spatpolicy_core.inputs.files import Files
-    from spatpolicy_core.presentation.report import Report
+    from spatpolicy_core.presentation.report.document import Report
 
 REPORT_FILE = "report.html"
 
@@ -61,8 +61,8 @@ def run_study(
     study, files = open_study(study_file)
     exports = _chosen_exports(export or [], has_shapes=study.dataset.boundaries is not None)
 
-    from spatpolicy_core.presentation.exports import csv_files
-    from spatpolicy_core.presentation.report import Report
+    from spatpolicy_core.presentation.exports.tables import csv_files
+    from spatpolicy_core.presentation.report.document import Report
 
     with working(workers, scheduler) as progress:
         result = study.run(progress)
@@ -89,7 +89,9 @@ def _chosen_exports(asked: list[Export], has_shapes: bool) -> list[Export]:
 
 
 def _exported(kind: Export, report: Report, files: Files) -> dict[str, bytes]:
-    from spatpolicy_core.presentation import exports, exports_bundle, exports_geo
+    from spatpolicy_core.presentation.exports import bundle as exports_bundle
+    from spatpolicy_core.presentation.exports import geo as exports_geo
+    from spatpolicy_core.presentation.exports import tables as exports
 
     match kind:
         case Export.EXCEL:
@@ -105,7 +107,7 @@ def _exported(kind: Export, report: Report, files: Files) -> dict[str, bytes]:
 
 def _summarise(report: Report, out: Path) -> None:
     from spatpolicy_core.presentation.result_tables import values_table
-    from spatpolicy_core.presentation.sentences import finding
+    from spatpolicy_core.presentation.words.finding import finding
 
     result = report.result
     checks = [*result.check_results, *report.slow_checks]

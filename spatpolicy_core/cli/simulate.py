@@ -48,7 +48,7 @@ def simulate(
     scheduler: Scheduler = None,
 ) -> None:
     """Rerun one of the paper's experiments. The same command resumes a stopped run."""
-    from spatpolicy_core.presentation.exports import table_csv
+    from spatpolicy_core.presentation.exports.tables import table_csv
     from spatpolicy_core.settings import parse
     from spatpolicy_core.simulation import monte_carlo
     from spatpolicy_core.simulation.experiment import Experiment
@@ -90,7 +90,7 @@ def power(
     scheduler: Scheduler = None,
 ) -> None:
     """Say how large a change a study could detect, and with how many periods."""
-    from spatpolicy_core.presentation import simulation_sentences as sentences
+    from spatpolicy_core.presentation.words import simulation as sentences
     from spatpolicy_core.simulation.power import power_table
     from spatpolicy_core.study import Study
 

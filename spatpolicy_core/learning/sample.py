@@ -19,6 +19,7 @@ from spatpolicy_core.estimation.spillover import Spillover
 from spatpolicy_core.estimation.weights import SCHEMES, Scheme
 from spatpolicy_core.estimation.windows import Windows
 from spatpolicy_core.inputs.panel import Dataset, Note, Panel
+from spatpolicy_core.inputs.words import Words
 from spatpolicy_core.learning.feasibility import build_limits, limits_for_training
 from spatpolicy_core.learning.limits import Limits
 from spatpolicy_core.learning.policies import History
@@ -47,6 +48,10 @@ class Sample:
     @property
     def periods(self) -> pd.Index:
         return self.dataset.panel.periods[self.first : self.first + len(self.outcome)]
+
+    @property
+    def words(self) -> Words:
+        return Words.of(self.dataset.panel)
 
     @property
     def estimator(self) -> EstimatorSettings:

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from spatpolicy_core.presentation.maps_result import area_intervals, area_rows, area_verdicts
-from spatpolicy_core.presentation.sentences import BASIS_LABELS, Words, relative_change
-from spatpolicy_core.presentation.sentences_pages import p_value
+from spatpolicy_core.inputs.words import Words
+from spatpolicy_core.presentation.maps.changes import area_intervals, area_rows, area_verdicts
 from spatpolicy_core.presentation.text import capitalised, counted, interval, number, percent
+from spatpolicy_core.presentation.words.answers import p_value
+from spatpolicy_core.presentation.words.finding import BASIS_LABELS, relative_change
 
 if TYPE_CHECKING:
     from spatpolicy_core.result import Result

@@ -7,6 +7,8 @@ import math
 import re
 from collections.abc import Sequence
 
+from spatpolicy_core.inputs.words import plural
+
 MINUS = "−"
 NO_NUMBER = "–"
 
@@ -62,10 +64,6 @@ def interval(low: float, high: float, *, signed: bool = True) -> str:
     if math.isnan(low) or math.isnan(high):
         return NO_NUMBER
     return f"{number(low, signed=signed)} to {number(high, signed=signed)}"
-
-
-def plural(noun: str) -> str:
-    return re.sub(r"(?<=[^aeiou])y$", "ie", noun) + ("es" if noun.endswith(("sh", "s")) else "s")
 
 
 def counted(count: float, noun: str) -> str:

@@ -45,8 +45,9 @@ def _about_sample(sample: Sample) -> Iterator[str]:
     ):
         if pinned.any():
             yield (
-                f"{pinned.sum()} of {len(pinned)} units had '{panel.treatment_name}' in "
-                f"{how_often} of {word}s ({first_few(np.array(panel.units)[pinned], 3)}). They are "
+                f"{pinned.sum()} of {len(pinned)} {sample.words.units} had "
+                f"'{panel.treatment_name}' in {how_often} of {word}s "
+                f"({first_few(np.array(panel.units)[pinned], 3)}). They are "
                 f"pinned: rules {choice} treat them, and their outcomes still count."
             )
     if assignment.n_clipped:

@@ -52,7 +52,7 @@ class History:
             return Content(run.settings, run.files, rows.read_parts(run.files.values()))
 
     def add_run(self, key: str, content: Content, result: Result, packed: Packed) -> None:
-        from spatpolicy_core.presentation.sentences import finding
+        from spatpolicy_core.presentation.words.finding import finding
 
         tables = {name: write_table(table) for name, table in result.tables().items()}
         digests = {name: digest_of(table) for name, table in tables.items()}

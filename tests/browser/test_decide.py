@@ -2,9 +2,9 @@ import pandas as pd
 from playwright.sync_api import expect
 
 from spatpolicy_core.settings import with_changes
-from tests.hostile_study import NAMES, make_hostile_study
-from tests.saved_study import save_with_result
-from tests.servers import settle
+from tests.support.hostile_study import NAMES, make_hostile_study
+from tests.support.saved_study import save_with_result
+from tests.support.servers import settle
 
 
 def download(page, label, folder):

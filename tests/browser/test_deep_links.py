@@ -1,4 +1,4 @@
-from tests.servers import ROUTES, settle
+from tests.support.servers import ROUTES, settle
 
 
 def test_every_page_opens_by_deep_link_on_a_new_server(server, page, save_study):

@@ -6,7 +6,7 @@ import psutil
 import pytest
 from playwright.sync_api import expect
 
-from tests.servers import ROUTES, go_to, log_in, serve_team, settle
+from tests.support.servers import ROUTES, go_to, log_in, serve_team, settle
 
 OWNER, OTHER = "a@example.org", "b@example.org"
 NAME = "Small study"

@@ -13,7 +13,7 @@ import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from tests import servers
+from tests.support import servers
 
 ROOT = servers.ROOT
 SHIPPED = ["spatpolicy_core", "pages", "data", ".streamlit"]

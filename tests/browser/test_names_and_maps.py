@@ -2,10 +2,10 @@
 
 import pytest
 
-from tests.awkward_study import BOLD, FORMULA, TAG, make_awkward_study
-from tests.drawn_maps import FINGERPRINTS, click_on_map, wait_for_maps
-from tests.saved_study import save_with_result
-from tests.servers import ROUTES, settle
+from tests.support.awkward_study import BOLD, FORMULA, TAG, make_awkward_study
+from tests.support.drawn_maps import FINGERPRINTS, click_on_map, wait_for_maps
+from tests.support.saved_study import save_with_result
+from tests.support.servers import ROUTES, settle
 
 # What the names would turn into if they were read as HTML or Markdown.
 _MARKUP = """() => [

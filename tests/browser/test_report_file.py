@@ -1,5 +1,5 @@
-from spatpolicy_core.presentation.report import Report
-from tests.hostile_study import NAMES, hostile_result
+from spatpolicy_core.presentation.report.document import Report
+from tests.support.hostile_study import NAMES, hostile_result
 
 
 def test_the_report_opens_offline_and_fits_a_phone_and_paper(new_page, tmp_path):

@@ -1,7 +1,7 @@
 """From real files, as their publishers saved them, to drawn maps, with nothing but the browser."""
 
-from tests.drawn_maps import wait_for_maps
-from tests.servers import settle
+from tests.support.drawn_maps import wait_for_maps
+from tests.support.servers import settle
 
 IRAQ_MAP = "iraq/districts/irq_admbnda_adm2_cso_20190603.geojson"
 

@@ -15,8 +15,8 @@ from spatpolicy_core.errors import DataError, Remedy
 from spatpolicy_core.examples import load_example
 from spatpolicy_core.settings import with_changes, write_toml
 from spatpolicy_core.study import Study
-from tests.servers import ROOT
-from tests.small_study import make_small_study
+from tests.support.servers import ROOT
+from tests.support.small_study import make_small_study
 
 QUICK = {"policy.horizons": [1], "validation.held_out": False, "estimator.order": 1}
 

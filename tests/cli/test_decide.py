@@ -5,7 +5,7 @@ import pandas as pd
 from spatpolicy_core import cli
 from spatpolicy_core.cli.common import write_files
 from spatpolicy_core.settings import with_changes, write_toml
-from tests.hostile_study import COVARIATE, NAMES, make_hostile_study
+from tests.support.hostile_study import COVARIATE, NAMES, make_hostile_study
 
 CHANGES = {
     "policy.horizons": [1],

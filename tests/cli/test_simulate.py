@@ -3,7 +3,7 @@ import pytest
 
 from spatpolicy_core.cli import main
 from spatpolicy_core.settings import write_toml
-from tests.small_study import make_small_study
+from tests.support.small_study import make_small_study
 
 
 def test_simulate_writes_its_tables_and_resumes(tmp_path, capsys):

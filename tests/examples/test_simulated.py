@@ -8,7 +8,7 @@ from scipy.special import expit
 from spatpolicy_core.errors import SettingsError
 from spatpolicy_core.examples import load_example, simulated
 from spatpolicy_core.learning.sample import prepare
-from tests.planted import study_of, true_changes
+from tests.support.planted import study_of, true_changes
 
 
 @pytest.fixture(scope="module")

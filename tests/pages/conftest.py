@@ -12,8 +12,8 @@ from spatpolicy_core.workspace import job_queue
 from spatpolicy_core.workspace.access import LOCAL_PERSON
 from spatpolicy_core.workspace.analysis import run_key
 from spatpolicy_core.workspace.hosting import read_hosting
-from tests.servers import PATIENCE, ROOT
-from tests.small_study import make_small_study
+from tests.support.servers import PATIENCE, ROOT
+from tests.support.small_study import make_small_study
 
 
 @pytest.fixture

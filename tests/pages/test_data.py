@@ -6,7 +6,7 @@ import pytest
 
 from spatpolicy_core.inputs.digest import dataset_digest
 from spatpolicy_core.settings import write_toml
-from tests.boundary_files import row_of_squares, written, zipped
+from tests.support.boundary_files import row_of_squares, written, zipped
 
 PAGE = "pages/1_Data.py"
 

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from spatpolicy_core.decisions.saved_policy import SavedPolicy
-from tests.hostile_study import COVARIATE, NAMES, make_hostile_study
+from tests.support.hostile_study import COVARIATE, NAMES, make_hostile_study
 
 PAGE = "pages/8_Decide.py"
 QUICK = {"policy.horizons": [1], "policy.kind": "tree", "estimator.order": 1}

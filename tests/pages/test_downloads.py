@@ -6,7 +6,7 @@ import pytest
 import streamlit as st
 
 from spatpolicy_core.inputs.files import MemoryFiles
-from spatpolicy_core.presentation.exports_bundle import open_bundle
+from spatpolicy_core.presentation.exports.bundle import open_bundle
 from spatpolicy_core.study import Study
 
 QUICK = {"policy.horizons": [1], "estimator.order": 1}

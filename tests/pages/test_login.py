@@ -4,8 +4,9 @@ import pytest
 from streamlit.testing.v1 import AppTest
 from streamlit.testing.v1.util import patch_config_options
 
-from pages.components import login, studies_list
-from tests.servers import PAGES, PATIENCE, ROOT, write_secrets
+from pages.components import login
+from pages.components.studies import listing as studies_list
+from tests.support.servers import PAGES, PATIENCE, ROOT, write_secrets
 
 STUDIES = "pages/10_Studies.py"
 

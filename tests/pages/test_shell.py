@@ -12,7 +12,7 @@ from spatpolicy_core.study import Study
 from spatpolicy_core.workspace import analysis
 from spatpolicy_core.workspace.errors import StoreError
 from spatpolicy_core.workspace.store import Store
-from tests.servers import PATIENCE
+from tests.support.servers import PATIENCE
 
 MAPS = "pages/6_Maps.py"
 

@@ -3,7 +3,7 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from spatpolicy_core.inputs.panel import Dataset, Panel
-from spatpolicy_core.presentation import data_figures
+from spatpolicy_core.presentation.figures import data as data_figures
 
 
 def panel_of(treatment, units=None, **options):

@@ -13,13 +13,13 @@ from hypothesis import strategies as st
 
 from spatpolicy_core.errors import DataError
 from spatpolicy_core.inputs.files import FolderFiles, MemoryFiles
-from spatpolicy_core.presentation import exports
-from spatpolicy_core.presentation.exports_bundle import bundle, open_bundle
-from spatpolicy_core.presentation.exports_geo import geojson, geopackage
+from spatpolicy_core.presentation.exports import tables as exports
+from spatpolicy_core.presentation.exports.bundle import bundle, open_bundle
+from spatpolicy_core.presentation.exports.geo import geojson, geopackage
 from spatpolicy_core.settings import Settings, parse
 from spatpolicy_core.study import Study
-from tests.hostile_study import NAMES, hostile_result
-from tests.small_study import make_small_study
+from tests.support.hostile_study import NAMES, hostile_result
+from tests.support.small_study import make_small_study
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*non conformant file extension")  # read in memory
 

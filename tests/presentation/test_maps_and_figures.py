@@ -8,13 +8,16 @@ import pytest
 from shapely.geometry import shape
 
 from spatpolicy_core.inputs.files import MemoryFiles
-from spatpolicy_core.presentation import figures_areas, figures_propensity, figures_values, theme
-from spatpolicy_core.presentation.maps import build_deck
-from spatpolicy_core.presentation.maps_outlines import outlines_of
-from spatpolicy_core.presentation.maps_result import area_rows, outcome_shading, treatment_shading
-from spatpolicy_core.presentation.shading import Shading, legend_html
+from spatpolicy_core.presentation import theme
+from spatpolicy_core.presentation.figures import areas as figures_areas
+from spatpolicy_core.presentation.figures import propensity as figures_propensity
+from spatpolicy_core.presentation.figures import values as figures_values
+from spatpolicy_core.presentation.maps.changes import area_rows, outcome_shading, treatment_shading
+from spatpolicy_core.presentation.maps.deck import build_deck
+from spatpolicy_core.presentation.maps.outlines import outlines_of
+from spatpolicy_core.presentation.maps.shading import Shading, legend_html
 from spatpolicy_core.study import Study
-from tests.awkward_study import BOLD, FORMULA, TAG, make_awkward_study
+from tests.support.awkward_study import BOLD, FORMULA, TAG, make_awkward_study
 
 
 @pytest.fixture(scope="module")

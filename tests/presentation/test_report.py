@@ -10,16 +10,23 @@ import pytest
 from spatpolicy_core import __version__
 from spatpolicy_core.checks.base import Check
 from spatpolicy_core.inputs.panel import Note
-from spatpolicy_core.presentation import exports_drawing
-from spatpolicy_core.presentation.figures_values import value_figure
-from spatpolicy_core.presentation.maps_outlines import outlines_of
-from spatpolicy_core.presentation.maps_result import outcome_shading
-from spatpolicy_core.presentation.report import Report
-from spatpolicy_core.presentation.report_maps import FlatMap
-from spatpolicy_core.presentation.report_parts import Section, Table
-from spatpolicy_core.presentation.rule_words import policy_in_words
-from spatpolicy_core.presentation.sentences import finding
-from tests.hostile_study import COVARIATE, GROUP, NAMES, OUTCOME, hostile_result, hostile_study
+from spatpolicy_core.presentation.exports import drawing as exports_drawing
+from spatpolicy_core.presentation.figures.values import value_figure
+from spatpolicy_core.presentation.maps.changes import outcome_shading
+from spatpolicy_core.presentation.maps.outlines import outlines_of
+from spatpolicy_core.presentation.maps.static import FlatMap
+from spatpolicy_core.presentation.report.document import Report
+from spatpolicy_core.presentation.report.parts import Section, Table
+from spatpolicy_core.presentation.words.finding import finding
+from spatpolicy_core.presentation.words.rules import policy_in_words
+from tests.support.hostile_study import (
+    COVARIATE,
+    GROUP,
+    NAMES,
+    OUTCOME,
+    hostile_result,
+    hostile_study,
+)
 
 FAILED = Check("placebo", "Placebo", "fail", 0.5, "p-value", "No better than <b>chance</b>.")
 

@@ -5,8 +5,8 @@ from spatpolicy_core.decisions.terms import plain_number, readable_terms
 from spatpolicy_core.learning.own_rules import build_rule
 from spatpolicy_core.learning.policies import LinearRule, Rule
 from spatpolicy_core.learning.trees import Leaf, Split, TreeRule
-from spatpolicy_core.presentation.decision_figures import tree_figure
-from spatpolicy_core.presentation.rule_words import (
+from spatpolicy_core.presentation.figures.decisions import tree_figure
+from spatpolicy_core.presentation.words.rules import (
     Vocabulary,
     own_rule_in_words,
     policy_in_words,

@@ -4,11 +4,12 @@ from dataclasses import replace
 import pytest
 
 from spatpolicy_core.inputs.files import MemoryFiles
-from spatpolicy_core.presentation import sentences_pages as pages
-from spatpolicy_core.presentation.sentences import Words, assumptions, finding, short_finding
+from spatpolicy_core.inputs.words import Words
+from spatpolicy_core.presentation.words import answers as pages
+from spatpolicy_core.presentation.words.finding import assumptions, finding, short_finding
 from spatpolicy_core.settings import Settings, parse, with_changes
 from spatpolicy_core.study import Study
-from tests.small_study import make_small_study
+from tests.support.small_study import make_small_study
 
 
 @pytest.fixture(scope="module")

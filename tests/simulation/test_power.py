@@ -11,7 +11,7 @@ from spatpolicy_core.estimation.intervals import overlap_interval
 from spatpolicy_core.inputs.files import MemoryFiles
 from spatpolicy_core.simulation.power import Precision, power_table
 from spatpolicy_core.study import Study
-from tests.small_study import make_small_study
+from tests.support.small_study import make_small_study
 
 
 @pytest.fixture(scope="module")

@@ -9,8 +9,8 @@ from spatpolicy_core.study import Study
 from spatpolicy_core.workspace.database import Database
 from spatpolicy_core.workspace.records import Bundle, Content
 from spatpolicy_core.workspace.store import Store
-from tests import servers
-from tests.small_study import make_small_study
+from tests.support import servers
+from tests.support.small_study import make_small_study
 
 
 @pytest.fixture(scope="session")

@@ -7,7 +7,7 @@ import tomli_w
 from spatpolicy_core.workspace.access import check_request, check_server, identify
 from spatpolicy_core.workspace.errors import AccessError, HostingError
 from spatpolicy_core.workspace.hosting import read_hosting
-from tests.servers import write_secrets
+from tests.support.servers import write_secrets
 
 ALLOWED = read_hosting({"SPATPOLICY_ALLOW": "Team.org, k@example.org @other.org"}).allowed
 

@@ -16,7 +16,7 @@ from spatpolicy_core.workspace.errors import JobError
 from spatpolicy_core.workspace.hosting import Limits
 from spatpolicy_core.workspace.job_queue import Job, JobQueue
 from spatpolicy_core.workspace.tasks import Call
-from tests.servers import PATIENCE, ROOT
+from tests.support.servers import PATIENCE, ROOT
 from tests.workspace import chores
 
 

@@ -20,7 +20,7 @@ from spatpolicy_core.workspace.history import History
 from spatpolicy_core.workspace.open_study import OpenStudy
 from spatpolicy_core.workspace.records import Bundle, Content
 from spatpolicy_core.workspace.store import Store
-from tests.servers import PATIENCE, ROOT
+from tests.support.servers import PATIENCE, ROOT
 from tests.workspace.killed_saver import NEW_FILES, NEW_SETTINGS
 
 KEY = "a" * 64

@@ -14,7 +14,16 @@ from spatpolicy_core.errors import DataError, SettingsError
 from spatpolicy_core.inputs.files import FolderFiles, MemoryFiles
 from spatpolicy_core.inputs.geography import layer, load_geography, read_shapes
 from spatpolicy_core.settings.geography import GeographySettings
-from tests.boundary_files import geojson, links, load, mended, row_of_squares, said, written, zipped
+from tests.support.boundary_files import (
+    geojson,
+    links,
+    load,
+    mended,
+    row_of_squares,
+    said,
+    written,
+    zipped,
+)
 
 NAMES = ["الموصل", "北京市", "São Tomé"]
 ROW = row_of_squares()

@@ -9,7 +9,7 @@ import pyproj
 import pytest
 
 from spatpolicy_core.errors import DataError
-from tests.boundary_files import geojson, load, row_of_squares, said, written, zipped
+from tests.support.boundary_files import geojson, load, row_of_squares, said, written, zipped
 
 FIELDS = [{"name": name} for name in "ABC"]
 

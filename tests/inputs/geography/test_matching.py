@@ -8,7 +8,7 @@ from spatpolicy_core.inputs.files import MemoryFiles
 from spatpolicy_core.inputs.geography import read_shapes
 from spatpolicy_core.inputs.geography.matching import Matching, UnmatchedError, suggest_matches
 from spatpolicy_core.settings.geography import GeographySettings
-from tests.boundary_files import geojson, links, load, mended, row_of_squares, said
+from tests.support.boundary_files import geojson, links, load, mended, row_of_squares, said
 
 
 def west_edges(found):

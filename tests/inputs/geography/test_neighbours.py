@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from spatpolicy_core.errors import DataError
 from spatpolicy_core.inputs.geography import borders, display_shapes
-from tests.boundary_files import links, load, mended, row_of_squares, said
+from tests.support.boundary_files import links, load, mended, row_of_squares, said
 
 
 def frame_of(shapes, names="ABC", crs=4326):

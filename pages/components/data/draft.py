@@ -1,0 +1,212 @@
+"""From uploads to a study: the files, their columns, the map, then a check."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from pathlib import PurePosixPath
+from typing import Any
+
+import streamlit as st
+
+from pages.components import messages
+from pages.components.data.builder import ask_recipe
+from pages.components.data.form import Form
+from pages.components.data.overview import show_repairs
+from pages.components.data.places import ask_boundaries, ask_matches, ask_repairs
+from pages.components.data.tables import ask_panel
+from pages.components.session import Session
+from spatpolicy_core.assignment.defaults import starter_settings
+from spatpolicy_core.errors import SpatpolicyError
+from spatpolicy_core.inputs.draft import Draft
+from spatpolicy_core.inputs.geography.matching import UnmatchedError
+from spatpolicy_core.inputs.limits import MEGABYTE
+from spatpolicy_core.presentation.figures.data import describe_data, describe_neighbours
+from spatpolicy_core.presentation.text import escape_markdown, listed
+
+_STATE = "data_draft"
+_USES = {
+    "table": "Table",
+    "boundaries": "Boundaries",
+    "neighbours": "List of neighbours",
+    "unused": "Not used",
+}
+_LAYOUTS = {False: "A row for each unit and period", True: "Events or finer rows to add up"}
+_MAP_SETTINGS = "Names, coordinate system and neighbours of the map"
+_CHECKED_AT_ONCE = 50 * MEGABYTE
+
+
+@dataclass
+class Work:
+    draft: Draft
+    study: str | None = None
+    """The key of the session whose data are being changed, or None for new data."""
+    checked: dict[str, Any] | None = None
+    """The settings with which large files were last checked."""
+
+
+def work_in_hand(session: Session) -> Work | None:
+    """Changes to one study are dropped when another is opened. New files are kept."""
+    work: Work | None = st.session_state.get(_STATE)
+    if work and work.study not in (None, session.key):
+        _discard()
+        return None
+    return work
+
+
+def edit_open_data(session: Session) -> None:
+    st.session_state[_STATE] = Work(Draft(session.get("data"), session.files), session.key)
+
+
+def show_uploader(label: str) -> None:
+    """Files move into the draft at once, because an uploader forgets them on another page."""
+    key = f"uploads:{st.session_state.get('upload_round', 0)}"
+
+    def take() -> None:
+        if files := {each.name: each.getvalue() for each in st.session_state[key]}:
+            with st.spinner("Reading the files"):
+                st.session_state.setdefault(_STATE, Work(Draft())).draft.add(files)
+            st.session_state["upload_round"] = st.session_state.get("upload_round", 0) + 1
+
+    st.file_uploader(
+        label,
+        accept_multiple_files=True,
+        key=key,
+        on_change=take,
+        help="Tables: CSV or other text, Excel, Stata, Parquet or R, also in a zip. Boundaries: "
+        "GeoJSON, TopoJSON, GeoPackage, or a shapefile in a zip or as all its parts. "
+        "Neighbours: a table with the columns unit and neighbour.",
+    )
+
+
+def show_work(session: Session, work: Work) -> None:
+    draft, form = work.draft, Form(session, work.draft)
+    status, side = st.columns([6, 1], vertical_alignment="center")
+    side.button("Cancel", icon=":material/close:", on_click=_discard)
+    st.subheader("Files")
+    with st.container():
+        _list_files(form)
+    show_uploader("Add files")
+    state = _ask_and_check(form, work) if draft.sections else _ask_for_a_table(session, work)
+    unchanged = f"'{escape_markdown(session.name)}' stays as it is until you use them."
+    status.markdown(f"{state} {unchanged}")
+
+
+def _ask_for_a_table(session: Session, work: Work) -> str:
+    st.info("Add a table that has the treatment and the outcome, or the events behind them.")
+    if work.study is None and work.draft.files and session.get("data"):
+
+        def add_to_open_study() -> None:
+            edit_open_data(session)
+            st.session_state[_STATE].draft.add(work.draft.files)
+
+        st.button("Add these files to the open study instead", on_click=add_to_open_study)
+    return "These data have no table yet."
+
+
+def _ask_and_check(form: Form, work: Work) -> str:
+    """Returns how far the data have come, in Markdown."""
+    draft = work.draft
+    st.subheader("Columns")
+    with st.container():
+        if len(draft.sections) == 1:
+            st.radio(
+                "The table has",
+                [False, True],
+                format_func=_LAYOUTS.__getitem__,
+                horizontal=True,
+                **form.tie("built", draft.is_built, draft.set_built),
+            )
+        (ask_recipe if draft.is_built else ask_panel)(form)
+    with st.expander("Gaps, duplicates, periods and unit names"):
+        ask_repairs(form)
+    with st.container():
+        if draft.get("data.boundaries"):
+            with st.expander(_MAP_SETTINGS):
+                ask_boundaries(form)
+    st.subheader("Check", anchor="check")
+    with st.container(key="data-check"):
+        is_ready = _check(form, work)
+    if is_ready:
+        return "These data load. Confirm the columns, then [use them](#check)."
+    return "These data need [a choice from you](#check)."
+
+
+def _list_files(form: Form) -> None:
+    draft = form.draft
+    for name, content in draft.files.items():
+        with st.container(horizontal=True, vertical_alignment="center"):
+            size = f"{math.ceil(len(content) / 1000):,} kB"
+            st.markdown(f"{escape_markdown(name)} :gray[{size}]", width="stretch")
+            if (use := draft.use_of(name)) == "part":
+                st.caption("Part of a shapefile", width=190)
+            else:
+                st.selectbox(
+                    f"Use of {escape_markdown(name)}",
+                    list(_USES),
+                    format_func=_USES.__getitem__,
+                    label_visibility="collapsed",
+                    width=190,
+                    **form.tie(f"use:{name}", use, partial(draft.set_use, name)),
+                )
+            st.button(
+                "Remove",
+                key=f"draft:remove:{name}",
+                type="tertiary",
+                icon=":material/delete:",
+                on_click=draft.remove,
+                args=(name,),
+            )
+
+
+def _check(form: Form, work: Work) -> bool:
+    draft = work.draft
+    if form.missing:
+        st.info(escape_markdown(f"Still to choose: {listed(list(dict.fromkeys(form.missing)))}."))
+        return False
+    if sum(map(len, draft.files.values())) > _CHECKED_AT_ONCE:  # too slow to do on every change
+        if st.button("Check these data"):
+            work.checked = draft.finished()
+        if work.checked != draft.finished():
+            return False
+    try:
+        with st.spinner("Checking the data"):
+            dataset = draft.load()
+    except UnmatchedError as error:
+        ask_matches(form, error)
+        return False
+    except SpatpolicyError as error:
+        form.show_refusal(error)
+        if "boundary_" in str(error):
+            st.caption(f"That setting is above, under '{_MAP_SETTINGS}'.")
+        return False
+    summary = f"{describe_data(dataset)} {describe_neighbours(dataset)}"
+    st.success(escape_markdown(summary), icon=":material/check:")
+    show_repairs(dataset.notes, expanded=True)
+    if work.study and _asks_anew(form.session, draft):
+        st.caption("With another treatment or outcome, the covariates and the policy start afresh.")
+    messages.action(form.session, "Use these data", _adopt, form.session, work, type="primary")
+    return True
+
+
+def _asks_anew(session: Session, draft: Draft) -> bool:
+    return any(session.get(path) != draft.get(path) for path in ("data.treatment", "data.outcome"))
+
+
+def _adopt(session: Session, work: Work) -> None:
+    dataset, data = work.draft.load(), work.draft.finished()
+    files = work.draft.files_in_use()
+    if work.study is None:
+        name = PurePosixPath(work.draft.file_of(work.draft.sections[0])).stem
+        if work.draft.is_built:
+            name = f"{data['treatment']} and {data['outcome']}"
+        session.replace({"format": 1, "data": data, **starter_settings(dataset)}, files, name)
+    else:
+        afresh = starter_settings(dataset) if _asks_anew(session, work.draft) else {}
+        session.change({"data": data, **afresh}, dict.fromkeys(session.files) | files)
+    _discard()
+
+
+def _discard() -> None:
+    st.session_state.pop(_STATE, None)

@@ -1,0 +1,183 @@
+"""One table: which part of the file it is, how it is read, and what its columns mean."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+import streamlit as st
+
+from pages.components.data.conditions import ask_treated
+from pages.components.data.form import Form, setting_help
+from spatpolicy_core.errors import SpatpolicyError
+from spatpolicy_core.inputs.draft import Sheet
+from spatpolicy_core.inputs.draft_guesses import reshaping_offer
+from spatpolicy_core.inputs.geography.text import SCRIPTS
+from spatpolicy_core.presentation.text import counted
+
+ENCODINGS = {"utf-8": "Unicode (UTF-8)", **SCRIPTS}
+_PREVIEW_ROWS = 50
+_READING_CHOICES = {
+    "encoding": ("Encoding", ENCODINGS),
+    "separator": (
+        "Separator",
+        {",": "Comma", ";": "Semicolon", "tab": "Tab", "|": "Bar", "space": "Space"},
+    ),
+    "decimal": ("Decimal mark", {".": "Point: 1,234.5", ",": "Comma: 1.234,5"}),
+    "date_format": (
+        "Dates",
+        {
+            "dmy": "Day, month, year",
+            "mdy": "Month, day, year",
+            "ymd": "Year, month, day",
+            "number": "Whole numbers",
+        },
+    ),
+}
+
+
+def ask_panel(form: Form) -> None:
+    if (sheet := ask_table(form, "data")) is None:
+        return
+    st.caption("Check each column: at first they are only guessed.")
+    left, middle, _ = st.columns(3)
+    with left:
+        form.column(
+            "Unit",
+            "data.unit",
+            sheet.kinds,
+            "the unit",
+            help="The place that a row is about, such as a district.",
+        )
+    with middle:
+        form.column(
+            "Period",
+            "data.period",
+            sheet.kinds,
+            "the period",
+            disabled=form.draft.get("data.wide", False),
+        )
+    ask_roles(form, list(sheet.kinds))
+
+
+def ask_roles(form: Form, columns: Sequence[str]) -> None:
+    left, middle, right = st.columns(3)
+    with left:
+        treatment = form.column(
+            "Treatment",
+            "data.treatment",
+            columns,
+            "the treatment",
+            also={"data.treated": None},
+            help="What was given or done, such as aid.",
+        )
+    with middle:
+        form.column(
+            "Outcome", "data.outcome", columns, "the outcome", help="What it should change."
+        )
+    with right:
+        form.column("Group", "data.group", columns, help="A larger area, such as a province.")
+    if treatment:
+        sections = form.draft.sections
+        ask_treated(
+            form, [value for each in sections for value in form.draft.values(each, treatment)]
+        )
+
+
+def ask_table(form: Form, section: str) -> Sheet | None:
+    """The table, unless the user has yet to say how to read it."""
+    draft, sheet = form.draft, None
+    if _ask_part(form, section):
+        try:
+            with st.spinner("Reading the table"):
+                sheet = draft.sheet(section)
+        except SpatpolicyError as error:
+            form.show_refusal(error)
+            form.missing.append(f"how to read '{draft.file_of(section)}'")
+    label = "How the file is read"
+    if sheet:
+        if offer := reshaping_offer(sheet.table):
+            st.info("This table seems to have a column for each period.")
+            form.show_remedies(offer)
+        rows, columns = sheet.table.frame.shape
+        size = f"{counted(rows, 'row')} and {counted(columns, 'column')}"
+        label = f"{size}: see them, or change how they are read"
+    with st.expander(label, key=f"draft:reading:{section}"):
+        if sheet:
+            preview = sheet.table.frame.head(_PREVIEW_ROWS).astype("string")
+            st.dataframe(preview, height=220, placeholder="", alt="The first rows of the table")
+        _ask_reading(form, section, list(sheet.kinds) if sheet else [])
+    return sheet
+
+
+def _ask_part(form: Form, section: str) -> bool:
+    """Whether it is settled which table of a zip or workbook is meant."""
+    draft, name = form.draft, form.draft.file_of(section)
+    members: list[str] = []
+    sheets: list[str] = []
+    with suppress(SpatpolicyError):  # reading it says what is wrong
+        members, sheets = draft.parts(section)
+    if len(members) > 1:
+        chosen = form.column(
+            "Table in the zip",
+            f"{section}.member",
+            members,
+            None if draft.get(f"{section}.member") else f"the table in '{name}'",
+            also={f"{section}.sheet": None},
+            format_func=lambda member: " in ".join(member.split("/")[:-3:-1]),
+        )
+        if chosen is None:
+            return False
+    if len(sheets) > 1:
+        form.column("Sheet", f"{section}.sheet", sheets, placeholder="The only one with a table")
+    return True
+
+
+def _ask_reading(form: Form, section: str, columns: list[str]) -> None:
+    for place, (key, (label, names)) in zip(st.columns(4), _READING_CHOICES.items(), strict=True):
+        with place:
+            form.choice(label, f"{section}.{key}", names, help=setting_help(key))
+    first, second, third = st.columns([1, 1, 2])
+    first.number_input(
+        "Row of the headings",
+        min_value=1,
+        max_value=1000,
+        value=None,
+        placeholder="Detect it",
+        help=setting_help("header_row"),
+        **form.bind(f"{section}.header_row"),
+    )
+    with second:
+        explanation = f"If the period gives only the week or month. {setting_help('year')}"
+        form.column("Year column", f"{section}.year", columns, help=explanation)
+    path = f"{section}.missing_values"
+    given = form.draft.get(path, [])
+    codes = list(map(str, given if isinstance(given, list) else [given]))
+    third.multiselect(
+        "Other codes for a missing value",
+        list(dict.fromkeys(["-99", "-999", "9999", *codes])),
+        accept_new_options=True,
+        placeholder="None",
+        help=setting_help(path),
+        **form.tie(path, codes, lambda new: form.draft.change({path: new or None})),
+    )
+    unwound = {f"{section}.wide_names": None, f"{section}.wide_values": None}
+    if st.toggle(
+        "The table is wide: it has a column for each period",
+        help=setting_help("wide"),
+        **form.bind(f"{section}.wide", False, also=unwound),
+    ):
+        left, right = st.columns(2)
+        with left:
+            explanation = f"If each unit has a row for each variable. {setting_help('wide_names')}"
+            form.column(
+                "Column that names the variables",
+                f"{section}.wide_names",
+                columns,
+                help=explanation,
+            )
+        right.text_input(
+            "Name of the values",
+            help=f"If the headings are only periods. {setting_help('wide_values')}",
+            **form.bind(f"{section}.wide_values", "value"),
+        )

@@ -1,0 +1,56 @@
+"""The user's own names for units, groups and periods, in a form that fits into a sentence."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+from spatpolicy_core.inputs.panel import Panel
+
+_PLACE_WORD = re.compile(
+    r"(?<![a-z])(district|county|region|province|governorate|state|municipality|department|"
+    r"village|city|town|ward|commune|country|prefecture|parish|tract|zone|area|cell|site)(?![a-z])"
+)
+
+
+def plural(noun: str) -> str:
+    return re.sub(r"(?<=[^aeiou])y$", "ie", noun) + ("es" if noun.endswith(("sh", "s")) else "s")
+
+
+@dataclass(frozen=True)
+class Words:
+    """Singular nouns, and the names of the treatment and outcome columns."""
+
+    treatment: str
+    outcome: str
+    unit: str
+    group: str
+    period: str
+
+    @classmethod
+    def of(cls, panel: Panel) -> Words:
+        unit, group = _place(panel.unit_name, "unit"), _place(panel.group_name or "", "group")
+        return cls(panel.treatment_name, panel.outcome_name, unit, group, panel.period_word)
+
+    @property
+    def units(self) -> str:
+        return plural(self.unit)
+
+    @property
+    def rows(self) -> str:
+        """'district-weeks'."""
+        return f"{self.unit}-{self.periods}"
+
+    @property
+    def groups(self) -> str:
+        return plural(self.group)
+
+    @property
+    def periods(self) -> str:
+        return plural(self.period)
+
+
+def _place(column: str, otherwise: str) -> str:
+    """'district' for 'District_name'. A code such as 'ADM2_EN' is no noun."""
+    found = _PLACE_WORD.search(column.lower())
+    return found[1] if found else otherwise

@@ -1,0 +1,1 @@
+"""Plotly charts, which the pages and the report share."""

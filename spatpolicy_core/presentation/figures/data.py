@@ -1,0 +1,194 @@
+"""What a dataset looks like before any model: a sentence, maps, series and the treatment grid."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from spatpolicy_core.arrays import Floats
+from spatpolicy_core.inputs.panel import Dataset, Panel
+from spatpolicy_core.inputs.words import Words
+from spatpolicy_core.presentation import theme
+from spatpolicy_core.presentation.maps.shading import Shading
+from spatpolicy_core.presentation.text import counted, escape_plotly, number, percent
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+_MOST_GRID_ROWS = 400
+_MOST_GRID_COLUMNS = 400
+_MOST_NAMED_ROWS = 40
+
+
+def describe_data(dataset: Dataset) -> str:
+    panel, words = dataset.panel, Words.of(dataset.panel)
+    groups = f" in {counted(len(set(panel.groups)), words.group)}" if panel.groups else ""
+    labels = _period_labels(panel)
+    return (
+        f"{counted(len(panel.units), words.unit)}{groups}, over "
+        f"{counted(len(labels), words.period)} from {labels[0]} to {labels[-1]}. "
+        f"{panel.treatment.mean():.1%} of {words.unit}-{words.periods} are treated "
+        f"('{words.treatment}'), and '{words.outcome}' averages {number(panel.outcome.mean())}."
+    )
+
+
+def describe_neighbours(dataset: Dataset) -> str:
+    words = Words.of(dataset.panel)
+    if dataset.neighbours is None:
+        return (
+            "There are no boundaries, so there are no maps, "
+            f"and it is not known which {words.units} are neighbours."
+        )
+    links = dataset.neighbours.nnz
+    return (
+        f"{counted(links / 2, 'pair')} of neighbours: "
+        f"{number(links / len(dataset.panel.units), 2)} for each {words.unit}, on average."
+    )
+
+
+def unit_table(dataset: Dataset) -> pd.DataFrame:
+    """One row for each unit, with fixed column names."""
+    panel = dataset.panel
+    columns: dict[str, Any] = {"group": panel.groups} if panel.groups else {}
+    columns |= {"treated": panel.treatment.mean(axis=0), "outcome": panel.outcome.mean(axis=0)}
+    if (links := dataset.neighbours) is not None:
+        names = np.array(panel.units, dtype=object)[links.indices]
+        columns["neighbours"] = [", ".join(row) for row in np.split(names, links.indptr[1:-1])]
+    return pd.DataFrame(columns, index=pd.Index(panel.units, name="unit"))
+
+
+def data_shadings(dataset: Dataset) -> tuple[Shading, Shading]:
+    """How often each unit was treated, and its mean outcome."""
+    words, table = Words.of(dataset.panel), unit_table(dataset)
+    details = pd.DataFrame(
+        {"Treated": table["treated"].map(percent), "Mean outcome": table["outcome"].map(number)}
+    )
+    if "neighbours" in table:
+        details["Neighbours"] = table["neighbours"].str.slice(0, 200).replace("", "none")
+    shares, means = 100 * table["treated"], table["outcome"]
+    return (
+        Shading(
+            f"{words.periods.capitalize()} with '{words.treatment}', in per cent",
+            shares,
+            theme.sequential_scale(shares),
+            details=details,
+        ),
+        Shading(
+            f"Mean '{words.outcome}' per {words.period}",
+            means,
+            theme.sequential_scale(means, power=0.5),
+            details=details,
+        ),
+    )
+
+
+def link_layers(dataset: Dataset) -> list[Any]:
+    """A line between each pair of neighbours, and a dot on each unit."""
+    import pydeck
+    import shapely
+
+    if dataset.boundaries is None or dataset.neighbours is None:
+        return []
+    inside = shapely.point_on_surface(dataset.boundaries.geometry.to_numpy())
+    points = pd.DataFrame(shapely.get_coordinates(inside), index=dataset.boundaries["unit"])
+    places = points.reindex(dataset.panel.units).to_numpy().round(5)
+    rows, columns = dataset.neighbours.nonzero()
+    paths = places[np.column_stack([rows, columns])[rows < columns]]
+    paths = paths[np.isfinite(paths).all(axis=(1, 2))]
+    style = {"pickable": False, "opacity": 0.9}
+    colour, fine = theme.rgb(theme.ORANGE), 0.5 if len(places) > 600 else 1
+    return [
+        pydeck.Layer(
+            "PathLayer",
+            [{"path": path} for path in paths.tolist()],
+            id="links",
+            get_path="path",
+            get_color=colour,
+            get_width=fine,
+            width_units="'pixels'",
+            **style,
+        ),
+        pydeck.Layer(
+            "ScatterplotLayer",
+            [{"at": point} for point in points.to_numpy().round(5).tolist()],
+            id="link-ends",
+            get_position="at",
+            get_fill_color=colour,
+            get_radius=2 * fine,
+            radius_units="'pixels'",
+            **style,
+        ),
+    ]
+
+
+def series_figures(panel: Panel) -> tuple[Figure, Figure]:
+    """The share treated and the mean outcome in each period."""
+    words, figures = Words.of(panel), []
+    for title, values, digits in (
+        (f"Share of {words.units} treated", panel.treatment, ".1%"),
+        (f"Mean '{words.outcome}'", panel.outcome, ",.4~r"),
+    ):
+        figure = theme.new_figure(y_title=title, height=240)
+        figure.add_scatter(
+            x=panel.periods,
+            y=values.mean(axis=1),
+            mode="lines",
+            hovertemplate=f"%{{x}}: %{{y:{digits}}}<extra></extra>",
+        )
+        figures.append(figure.update_yaxes(rangemode="tozero"))
+    return figures[0].update_yaxes(tickformat="~%"), figures[1]
+
+
+def treatment_grid(panel: Panel) -> tuple[Figure, str]:
+    """A row for each unit, by group, and the caption. A large panel is averaged in blocks."""
+    order = np.lexsort((-panel.treatment.mean(axis=0), panel.groups or [0] * len(panel.units)))
+    down = math.ceil(len(order) / _MOST_GRID_ROWS)
+    across = math.ceil(len(panel.periods) / _MOST_GRID_COLUMNS)
+    cells = _block_means(_block_means(panel.treatment[:, order], across).T, down)
+    more = " and the next" if down > 1 else ""
+    names = [escape_plotly(panel.units[unit]) + more for unit in order[::down]]
+    figure = theme.new_figure(height=min(520, max(200, 60 + 18 * len(names))))
+    figure.add_heatmap(
+        z=cells.astype("float32"),
+        x=panel.periods[::across],
+        y=names,
+        zmin=0,
+        zmax=1,
+        colorscale=[theme.translucent(theme.GREY, 0.12), theme.BLUE],
+        showscale=False,
+        hovertemplate="%{y}<br>%{x}<br>Treated: %{z:.0%}<extra></extra>",
+    )
+    figure.update_xaxes(showgrid=False)
+    figure.update_yaxes(type="category", autorange="reversed", showgrid=False, dtick=1)
+    if len(names) > _MOST_NAMED_ROWS:
+        groups = pd.Series(np.array(panel.groups or [""] * len(order))[order[::down]])
+        has_room = groups.map(groups.value_counts()) >= len(names) / _MOST_NAMED_ROWS
+        firsts = groups[has_room].drop_duplicates()
+        figure.update_yaxes(
+            tickvals=[names[row] for row in firsts.index],
+            ticktext=list(map(escape_plotly, firsts)),
+            tickfont={"size": 10},
+        )
+    words = Words.of(panel)
+    caption = f"One row for each {words.unit}. Blue marks the {words.periods} that were treated."
+    if down * across > 1:
+        caption = (
+            f"Each cell is the mean of {counted(down, words.unit)} over "
+            f"{counted(across, words.period)}. The bluer it is, the more were treated."
+        )
+    return figure, caption
+
+
+def _block_means(values: Floats, size: int) -> Floats:
+    starts = np.arange(0, len(values), size)
+    return np.add.reduceat(values, starts) / np.diff(starts, append=len(values))[:, None]
+
+
+def _period_labels(panel: Panel) -> list[str]:
+    if not isinstance(panel.periods, pd.DatetimeIndex):
+        return list(map(str, panel.periods))
+    form = {"month": "%B %Y", "year": "%Y"}.get(panel.period_word, "%Y-%m-%d")
+    return list(panel.periods.strftime(form))

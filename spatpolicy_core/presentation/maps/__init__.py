@@ -1,0 +1,1 @@
+"""Values on shapes: live with pydeck, or static for the report."""

@@ -1,0 +1,1 @@
+"""The HTML report, and the sections that it shares with the Decide page."""

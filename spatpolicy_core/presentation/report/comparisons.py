@@ -1,0 +1,165 @@
+"""Each kind of comparison as a section, for the page and the report alike."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from spatpolicy_core.inputs.words import Words
+from spatpolicy_core.presentation.figures.decisions import comparison_figure, curve_figure
+from spatpolicy_core.presentation.maps.changes import area_intervals
+from spatpolicy_core.presentation.report.next_list import note_texts
+from spatpolicy_core.presentation.report.parts import Chart, Part, Section, Table, Text
+from spatpolicy_core.presentation.text import listed, number, percent
+from spatpolicy_core.presentation.words.finding import (
+    BASIS_LABELS,
+    direction,
+    per_what,
+    relative_change,
+)
+from spatpolicy_core.settings.decisions import LEARNED
+
+if TYPE_CHECKING:
+    from spatpolicy_core.decisions.comparison import Comparison
+    from spatpolicy_core.result import Result
+
+TITLES = {
+    "budget_curve": "What each budget buys",
+    "rules": "Your own rules",
+    "classes": "Kinds of rule",
+    "robustness": "Robustness",
+}
+_VERDICTS = {"better": "First is better", "worse": "Second is better", "unclear": "Cannot tell"}
+
+
+def comparison_section(comparison: Comparison, result: Result) -> Section:
+    """The answer in a sentence, the picture, the tables and the cautions."""
+    words, topic = Words.of(result.dataset.panel), comparison.topic
+    figure = (curve_figure if topic == "budget_curve" else comparison_figure)(comparison, result)
+    title = f"{BASIS_LABELS[comparison.basis]}: change in the outcome, with 95% intervals"
+    scale = (
+        f"A change is {per_what(result, comparison.horizon)}, measured from what happened with "
+        f"the {words.treatment} that was really given."
+    )
+    if topic == "budget_curve" and result.settings.policy.is_capped:
+        scale += " A dashed upright line, where there is one, is the study's own budget."
+    parts: list[Part] = [
+        Text(comparison_finding(comparison, result)),
+        Chart(topic, title, figure),
+        Table(_values_table(comparison)),
+        Text(scale, "note"),
+    ]
+    if len(comparison.differences):
+        paired = (
+            f"Each pair is scored on the same {words.periods}, so these intervals, and not the "
+            "overlap of those above, say whether two rules differ. Each is for one pair alone."
+        )
+        parts += [Table(_differences_table(comparison, result), 250), Text(paired, "note")]
+    return Section(TITLES[topic], [*parts, *note_texts(comparison.notes)], comparison.tables())
+
+
+def comparison_finding(comparison: Comparison, result: Result) -> str:
+    goal = result.settings.policy.goal
+    if comparison.topic == "budget_curve":
+        return _curve_finding(comparison, goal)
+    if comparison.topic == "robustness":
+        return _robustness_finding(comparison.values)
+    return _contest_finding(comparison, goal)
+
+
+def _verdicts(rows: pd.DataFrame, goal: str) -> pd.Series:
+    verdicts = [direction(row.ci_low, row.ci_high, goal) for row in rows.itertuples()]
+    return pd.Series(verdicts, rows.index, dtype=str)
+
+
+def _levels(rows: pd.DataFrame) -> dict[str, pd.Series]:
+    """The budget curve's own column, as text; nothing for other comparisons."""
+    if "budget" in rows:
+        return {"Budget": rows["budget"].map(lambda share: f"{number(100 * share, 4)}%")}
+    return {"Spending cap": rows["spending_cap"].map(number)} if "spending_cap" in rows else {}
+
+
+def _curve_finding(curve: Comparison, goal: str) -> str:
+    def against(rival: str, rows: pd.DataFrame) -> str:
+        (levels,), verdicts = _levels(rows).values(), _verdicts(rows, goal)
+        if (verdicts == "unclear").all():
+            return f"At no budget can the data tell the learned rule from {rival}."
+        clauses = [
+            f"clearly {verdict} at "
+            + ("every budget tried" if chosen.all() else listed(levels[chosen].tolist()))
+            for verdict in ("better", "worse")
+            if (chosen := verdicts == verdict).any()
+        ]
+        return f"Against {rival}, the learned rule is {', and '.join(clauses)}."
+
+    learned = curve.values[curve.values["name"] == LEARNED]
+    return f"{against('random allocation', curve.differences)} {against('what was done', learned)}"
+
+
+def _contest_finding(comparison: Comparison, goal: str) -> str:
+    values, pairs = comparison.values, comparison.differences
+    best = values.sort_values("change", ascending=goal == "minimize", kind="stable")["name"].iloc[0]
+    verdicts = _verdicts(pairs, goal)
+    beaten = {
+        *pairs.loc[(pairs["first"] == best) & (verdicts == "better"), "second"],
+        *pairs.loc[(pairs["second"] == best) & (verdicts == "worse"), "first"],
+    }
+    sentence = f"'{best}' has the best estimate."
+    if clear := [name for name in values["name"] if name in beaten]:
+        sentence += f" It is clearly better than {_quoted(clear)}."
+    if close := [name for name in values["name"] if name != best and name not in beaten]:
+        sentence += f" The data cannot tell it from {_quoted(close)}."
+    return sentence
+
+
+def _robustness_finding(values: pd.DataFrame) -> str:
+    verdicts = pd.Series([direction(r.ci_low, r.ci_high, r.goal) for r in values.itertuples()])
+    openings = {
+        "better": "The learned rule shows a clear gain in",
+        "unclear": "The data cannot tell in",
+        "worse": "The learned rule clearly does harm in",
+    }
+    return " ".join(
+        f"{opening} {_quoted(values['name'][verdicts == verdict].tolist())}."
+        for verdict, opening in openings.items()
+        if (verdicts == verdict).any()
+    )
+
+
+def _quoted(names: Sequence[str]) -> str:
+    return listed([f"'{name}'" for name in names])
+
+
+def _values_table(comparison: Comparison) -> pd.DataFrame:
+    rows = comparison.values
+    columns = {**_levels(rows), "Name": rows["name"]}
+    if "outcome" in rows:
+        columns["Outcome"] = rows["outcome"]
+    columns |= {
+        "Change": [number(change, signed=True) for change in rows["change"]],
+        "95% interval": area_intervals(rows),
+        "Change (%)": [percent(relative_change(row), signed=True) for _, row in rows.iterrows()],
+    }
+    shares = {
+        "treated_policy": "Treated",
+        "no_overlap": "No overlap",
+        "agreement": "Same decisions",
+    }
+    columns |= {label: rows[key].map(percent) for key, label in shares.items() if key in rows}
+    return pd.DataFrame(columns)
+
+
+def _differences_table(comparison: Comparison, result: Result) -> pd.DataFrame:
+    rows = comparison.differences
+    return pd.DataFrame(
+        {
+            **_levels(rows),
+            "First": rows["first"],
+            "Second": rows["second"],
+            "First less second": [number(change, signed=True) for change in rows["change"]],
+            "95% interval": area_intervals(rows),
+            "Verdict": _verdicts(rows, result.settings.policy.goal).map(_VERDICTS),
+        }
+    )

@@ -1,0 +1,122 @@
+"""One HTML file that holds everything, runs no script and asks the network for nothing."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from spatpolicy_core.checks.base import Check
+from spatpolicy_core.presentation.exports.drawing import ImageKind, chart_image
+from spatpolicy_core.presentation.maps.outlines import outlines_of
+from spatpolicy_core.presentation.maps.shading import legend_html
+from spatpolicy_core.presentation.maps.static import FlatMap
+from spatpolicy_core.presentation.report.evidence import describe_data
+from spatpolicy_core.presentation.report.parts import Chart, Map, Section
+from spatpolicy_core.presentation.report.sections import report_sections
+from spatpolicy_core.presentation.text import NO_NUMBER, number
+
+if TYPE_CHECKING:
+    from spatpolicy_core.result import Result
+
+_IMAGE_KINDS: tuple[ImageKind, ...] = ("png", "svg")
+_LONGEST_UNWRAPPED = 14
+_FIGURES = re.compile(r"([-−+–→%.,\d e∞]|to|under)*")
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """A result, with whichever slow checks and further sections have been worked out."""
+
+    result: Result
+    slow_checks: Sequence[Check] = ()
+    extras: Sequence[Section] = ()
+
+    @cached_property
+    def _checked(self) -> Result:
+        return replace(self.result, check_results=(*self.result.check_results, *self.slow_checks))
+
+    @cached_property
+    def _sections(self) -> list[Section]:
+        return report_sections(self.result, self._checked.check_results, self.extras)
+
+    @cached_property
+    def _map(self) -> FlatMap | None:
+        outlines = outlines_of(self.result.dataset)
+        return FlatMap(outlines) if outlines else None
+
+    def html(self) -> str:
+        import jinja2
+
+        templates = jinja2.Environment(
+            loader=jinja2.PackageLoader("spatpolicy_core.presentation.report"),
+            autoescape=True,
+            undefined=jinja2.StrictUndefined,
+            trim_blocks=True,
+            lstrip_blocks=True,
+        )
+        settings, panel = self.result.settings, self.result.dataset.panel
+        return templates.get_template("report.html").render(
+            title=settings.title or f"Where to give {panel.treatment_name}",
+            description=settings.description,
+            data=describe_data(self.result),
+            today=datetime.date.today().isoformat(),
+            sections=self._sections,
+            flat_map=self._map,
+            kind_of=lambda part: type(part).__name__,
+            chart_svg=_inline_svg,
+            legend_html=legend_html,
+            columns_of=_columns,
+        )
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        extra = {name: table for each in self.extras for name, table in each.tables.items()}
+        slow = {check.name: check.table for check in self.slow_checks if len(check.table)}
+        return self._checked.tables() | slow | extra
+
+    def images(self) -> dict[str, bytes]:
+        """Every chart and map of the report as PNG and as SVG, by file name."""
+        return {
+            f"{picture.name}.{kind}": self._image(picture, kind)
+            for section in self._sections
+            for picture in section.pictures
+            for kind in _IMAGE_KINDS
+        }
+
+    def _image(self, picture: Chart | Map, kind: ImageKind) -> bytes:
+        study_title = self.result.settings.title  # an image travels without the report
+        if isinstance(picture, Chart):
+            return chart_image(picture.figure, kind, titles=[study_title, picture.title])
+        assert self._map is not None
+        return self._map.image(picture.shading, kind, study_title)
+
+
+def _inline_svg(chart: Chart, narrow: bool) -> str:
+    drawn = chart_image(chart.figure, "svg", width=3.7 if narrow else 7.4).decode()
+    # An inline style sheet would reach the whole page, and every chart names its groups alike.
+    return re.sub(r'<style.*?</style>|(?<=<g) id="[^"]*"', "", drawn[drawn.index("<svg") :])
+
+
+def _columns(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """Each column's heading, its cells as text, and how to set it."""
+    columns = []
+    for position, (heading, column) in enumerate(table.items()):
+        cells = [_cell(value) for value in column]
+        figures = position > 0 and all(map(_FIGURES.fullmatch, cells))
+        short = max(map(len, cells), default=0) <= _LONGEST_UNWRAPPED
+        style = "figures" if figures else "word" if short else "text"
+        columns.append({"heading": heading, "cells": cells, "style": style})
+    return columns
+
+
+def _cell(value: Any) -> str:
+    if pd.isna(value):
+        return NO_NUMBER
+    if pd.api.types.is_bool(value):
+        return "Yes" if value else "No"
+    return number(value) if pd.api.types.is_number(value) else str(value)

@@ -1,0 +1,145 @@
+"""The second half of the report: why to believe the finding, and how to repeat it."""
+
+from __future__ import annotations
+
+import platform
+from collections.abc import Sequence
+from importlib import metadata
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from spatpolicy_core import __version__
+from spatpolicy_core.checks.base import Check
+from spatpolicy_core.inputs.digest import dataset_digest
+from spatpolicy_core.inputs.words import Words
+from spatpolicy_core.presentation.figures import propensity as figures_propensity
+from spatpolicy_core.presentation.figures.checks import placebo_figure, sensitivity_figure
+from spatpolicy_core.presentation.report.parts import (
+    Chart,
+    Code,
+    Items,
+    Pair,
+    Part,
+    Section,
+    Table,
+    Text,
+)
+from spatpolicy_core.presentation.result_tables import (
+    order_table,
+    with_plain_headings,
+)
+from spatpolicy_core.presentation.text import capitalised, counted, listed, number
+from spatpolicy_core.presentation.words import finding as sentences
+from spatpolicy_core.presentation.words.answers import checks_finding, order_finding
+from spatpolicy_core.settings import write_toml
+
+if TYPE_CHECKING:
+    from spatpolicy_core.result import Result
+
+_VERDICTS = {"pass": "Passed", "fail": "Failed", "info": "For information"}
+_NOTE_KINDS = {"warning": "Warning", "repair": "Repair", "guess": "Guess", "info": "Note"}
+_SLOW_CHECKS = {"placebo": "placebo test", "hidden_confounding": "hidden-confounding analysis"}
+_SLOW_FIGURES = {"placebo": placebo_figure, "hidden_confounding": sensitivity_figure}
+_LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels", "geopandas", "shapely")
+
+
+def evidence_sections(result: Result, checks: Sequence[Check]) -> list[Section]:
+    others = (_assumptions, _order_tests, _propensity, _data, _settings)
+    return [_checks(checks), *(section(result) for section in others)]
+
+
+def _checks(checks: Sequence[Check]) -> Section:
+    parts: list[Part] = [Text(f"{checks_finding(checks)}.")]
+    for check in sorted(checks, key=lambda check: check.verdict != "fail"):
+        measured = "" if pd.isna(check.number) else f"{check.measure}: {number(check.number)}"
+        lead = f"{_VERDICTS[check.verdict]}: {check.title}."
+        parts.append(Text(check.sentence, check.verdict, lead, measured))
+        if check.name in _SLOW_FIGURES and len(check.table):
+            parts.append(Chart(check.name, check.title, _SLOW_FIGURES[check.name](check.table)))
+    names = {check.name for check in checks}
+    if absent := [f"the {words}" for name, words in _SLOW_CHECKS.items() if name not in names]:
+        parts.append(Text(f"Not run for this report: {listed(absent)}.", "note"))
+    return Section("Checks", parts)
+
+
+def _assumptions(result: Result) -> Section:
+    clauses = sentences.assumptions(result, max(result.policies))
+    words = Words.of(result.dataset.panel)
+    clauses += [
+        f"every {words.unit} that is not pinned had some chance of getting {words.treatment}, "
+        "and of not getting it",
+        f"to act on the rule: {words.treatment} will work in future as it did in these data",
+    ]
+    opening = "The estimates hold only if these do. A check can expose a fault, not rule one out."
+    return Section("Assumptions", [Text(opening), Items([f"{capitalised(c)}." for c in clauses])])
+
+
+def _order_tests(result: Result) -> Section:
+    heading, sentence = order_finding(result)
+    tables = [Table(order_table(result))] if len(result.order_tests) else []
+    return Section("Order tests", [Text(sentence, lead=f"{heading}."), *tables])
+
+
+def _propensity(result: Result) -> Section:
+    treatment = result.dataset.panel.treatment_name
+    overlap = figures_propensity.overlap_figure(result.overlap)
+    calibration = figures_propensity.calibration_figure(result.calibration)
+    parts: list[Part] = []
+    if known := result.settings.propensity.known:
+        parts.append(Text(f"The chances of {treatment} are given in column '{known}'."))
+    else:
+        parts.append(Text(f"A logistic regression gives each row its chance of {treatment}."))
+        parts.append(Table(with_plain_headings(result.propensity)))
+    parts.append(
+        Pair(Chart("overlap", "Overlap", overlap), Chart("calibration", "Calibration", calibration))
+    )
+    if len(result.balance):
+        title = "Balance between treated and untreated rows. The aim is under 0.1"
+        parts.append(Chart("balance", title, figures_propensity.balance_figure(result.balance)))
+        parts.append(Table(with_plain_headings(result.balance)))
+    return Section("Propensity and balance", parts)
+
+
+def describe_data(result: Result) -> str:
+    panel, words = result.dataset.panel, Words.of(result.dataset.panel)
+    first, last = (str(period).removesuffix(" 00:00:00") for period in panel.periods[[0, -1]])
+    units, periods = (
+        counted(len(panel.units), words.unit),
+        counted(len(panel.periods), words.period),
+    )
+    return f"{units} over {periods}, {first} to {last}"
+
+
+def _data(result: Result) -> Section:
+    notes = [
+        Text(note.text, lead=f"{label}.")
+        for kind, label in _NOTE_KINDS.items()
+        for note in result.notes
+        if note.kind == kind
+    ]
+    untouched = [Text("Nothing was guessed, repaired, dropped or clipped.")]
+    return Section("Data and repairs", [Text(f"{describe_data(result)}."), *(notes or untouched)])
+
+
+def _settings(result: Result) -> Section:
+    settings, estimator = result.settings, result.estimator
+    in_force = {
+        "seed": settings.seed,
+        "propensity.clip": settings.propensity.clip,
+        **settings.policy.model_dump(include={"kind", "stochastic", "pin"}),
+        **estimator.model_dump(),
+        **settings.order_test.model_dump(),
+    }
+    defaults = ", ".join(f"{key} = {value}" for key, value in in_force.items())
+    versions = [f"spatpolicy {__version__}", f"Python {platform.python_version()}"]
+    versions += [f"{name} {metadata.version(name)}" for name in _LIBRARIES]
+    return Section(
+        "Settings and versions",
+        [
+            Code(write_toml(settings.to_dict())),
+            Text(f"{defaults}.", "note", "In force, defaults included:"),
+            Text(f"{', '.join(versions)}.", "note", "Versions:"),
+            Text(dataset_digest(result.dataset)[:16], "note", "Fingerprint of the data:"),
+        ],
+    )

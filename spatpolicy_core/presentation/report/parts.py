@@ -1,0 +1,85 @@
+"""What a report is made of. All text is plain; the template escapes it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal
+
+import pandas as pd
+
+from spatpolicy_core.presentation.maps.shading import Shading
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+
+@dataclass(frozen=True)
+class Text:
+    text: str
+    style: Literal["plain", "finding", "note", "rule", "pass", "fail", "info"] = "plain"
+    lead: str = ""
+    """Bold words in front."""
+    detail: str = ""
+    """Small print below."""
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Items:
+    lines: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Code:
+    text: str
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    frame: pd.DataFrame
+    most_rows: int = 60
+    """A longer table is cut, and says so."""
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    name: str
+    """The name of its image file."""
+    title: str
+    figure: Figure
+
+
+@dataclass(frozen=True, eq=False)
+class Map:
+    name: str
+    """The name of its image file."""
+    shading: Shading
+
+
+@dataclass(frozen=True, eq=False)
+class Pair:
+    """Side by side where there is room."""
+
+    left: Chart | Map
+    right: Chart | Map
+
+
+Part = Text | Heading | Items | Code | Table | Chart | Map | Pair
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    title: str
+    parts: Sequence[Part]
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    """The unrounded tables behind it, for CSV and Excel."""
+
+    @property
+    def pictures(self) -> list[Chart | Map]:
+        pairs = ([p.left, p.right] if isinstance(p, Pair) else [p] for p in self.parts)
+        return [part for pair in pairs for part in pair if isinstance(part, Chart | Map)]

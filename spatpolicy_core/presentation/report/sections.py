@@ -1,0 +1,148 @@
+"""The sections of the report: first what to decide on, then why to believe it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from spatpolicy_core.checks.base import Check
+from spatpolicy_core.inputs.words import Words
+from spatpolicy_core.learning.trees import TreeRule
+from spatpolicy_core.presentation.figures import areas as figures_areas
+from spatpolicy_core.presentation.figures.decisions import tree_figure
+from spatpolicy_core.presentation.figures.values import value_figure
+from spatpolicy_core.presentation.maps.changes import outcome_shading, treatment_shading
+from spatpolicy_core.presentation.maps.outlines import outlines_of
+from spatpolicy_core.presentation.report.evidence import evidence_sections
+from spatpolicy_core.presentation.report.parts import (
+    Chart,
+    Heading,
+    Map,
+    Pair,
+    Part,
+    Section,
+    Table,
+    Text,
+)
+from spatpolicy_core.presentation.result_tables import (
+    areas_table,
+    values_table,
+)
+from spatpolicy_core.presentation.text import counted
+from spatpolicy_core.presentation.words import finding as sentences
+from spatpolicy_core.presentation.words.answers import checks_finding, map_finding
+from spatpolicy_core.presentation.words.rules import Vocabulary, limits_in_words, policy_in_words
+
+if TYPE_CHECKING:
+    from spatpolicy_core.result import Result
+
+
+def report_sections(
+    result: Result, checks: Sequence[Check], extras: Sequence[Section]
+) -> list[Section]:
+    sections = [
+        _finding(result, checks),
+        _rule(result),
+        _values(result),
+        *extras,
+        _areas(result),
+        *evidence_sections(result, checks),
+        _each_unit(result),
+    ]
+    return [section for section in sections if section.parts]
+
+
+def _finding(result: Result, checks: Sequence[Check]) -> Section:
+    parts: list[Part] = [Text(sentences.finding(result), "finding")]
+    failed = [check for check in checks if check.verdict == "fail"]
+    parts += [Text(c.sentence, "fail", f"Failed check: {c.title}.") for c in failed]
+    parts += [Text(n.text, "fail", "Warning.") for n in result.notes if n.kind == "warning"]
+    if not failed:
+        parts.append(Text(f"{checks_finding(checks)}.", "note"))
+    parts += _unit_pictures(result, min(result.policies))
+    return Section(sentences.short_finding(result), parts)
+
+
+def _unit_pictures(result: Result, horizon: int) -> list[Part]:
+    names, words = (f"treatment_h{horizon}", f"outcome_h{horizon}"), Words.of(result.dataset.panel)
+    if outlines_of(result.dataset):
+        pair = Pair(
+            Map(names[0], treatment_shading(result, horizon)),
+            Map(names[1], outcome_shading(result, horizon)),
+        )
+    else:
+        treatment = figures_areas.ranked_treatment(result, horizon)
+        outcome = figures_areas.ranked_intervals(result, horizon)
+        pair = Pair(
+            Chart(names[0], f"Largest changes in {words.treatment}", treatment),
+            Chart(names[1], f"Largest changes in {words.outcome}, with 95% intervals", outcome),
+        )
+    return [pair, Text(map_finding(result, horizon), "note")]
+
+
+def _rule(result: Result) -> Section:
+    words, headline = Words.of(result.dataset.panel), min(result.policies)
+    parts = _policy(result, headline)
+    if limits := limits_in_words(result):
+        parts.append(Text(limits))
+    if result.basis == "held_out":
+        origin = (
+            "This rule is fitted to all the data. The finding scores the rules that the same "
+            f"search gave from earlier {words.periods} alone."
+        )
+        parts.append(Text(origin, "note"))
+    return Section("The rule", parts)
+
+
+def _policy(result: Result, horizon: int) -> list[Part]:
+    parts: list[Part] = [Text(paragraph, "rule") for paragraph in policy_in_words(result, horizon)]
+    for step, rule in enumerate(result.policies[horizon].rules, start=1):
+        if isinstance(rule, TreeRule):
+            period = result.dataset.panel.period_word
+            title = f"The rule for {period} {step} of {horizon}" if horizon > 1 else "As a tree"
+            figure = tree_figure(rule, Vocabulary.of(result))
+            parts.append(Chart(f"tree_h{horizon}_step{step}", title, figure))
+    return parts
+
+
+def _values(result: Result) -> Section:
+    words, longest = Words.of(result.dataset.panel), max(result.policies)
+    title = f"Change in {words.outcome}, with 95% intervals"
+    span = "in the last of" if result.estimator.outcome == "final" else "added up over"
+    meaning = (
+        f"Figures are {words.outcome} per {words.unit}, {span} the horizon's {words.periods}. "
+        "'Treated' is the share as it was, then by the rule. In-sample rows flatter the rule, "
+        "because it was fitted to the same data."
+    )
+    parts: list[Part] = [Chart("values", title, value_figure(result))]
+    parts += [Table(values_table(result)), Text(meaning, "note")]
+    if len(result.policies) > 1:
+        parts += [
+            Heading(f"The plan for {counted(longest, words.period)}"),
+            Text("A shorter plan uses the last of these rules.", "note"),
+            *_policy(result, longest),
+        ]
+    return Section("Values by horizon", parts)
+
+
+def _areas(result: Result) -> Section:
+    words, (first, *later) = Words.of(result.dataset.panel), sorted(result.policies)
+    parts: list[Part] = []
+    if len(result.groups):
+        title = f"The {words.groups} with the largest changes, with 95% intervals"
+        parts.append(Chart("groups", title, figures_areas.group_bars(result, first)))
+    for horizon in later:
+        parts.append(Heading(f"Over {counted(horizon, words.period)}"))
+        parts += _unit_pictures(result, horizon)
+    return Section("Where the change would be", parts)
+
+
+def _each_unit(result: Result) -> Section:
+    words, horizon = Words.of(result.dataset.panel), min(result.policies)
+    reading = (
+        f"Over {counted(horizon, words.period)}, best change first. The interval is for one "
+        f"{words.unit} chosen beforehand. The band allows for looking at all of them, and only it "
+        "makes a change clear."
+    )
+    table = Table(areas_table(result, "unit", horizon), most_rows=400)
+    return Section(f"Each {words.unit}", [Text(reading, "note"), table])

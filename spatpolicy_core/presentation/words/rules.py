@@ -1,0 +1,194 @@
+"""Rules and policies as plain text, in the covariates' own units. Escape it before display."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from spatpolicy_core.assignment.labels import describe
+from spatpolicy_core.decisions.terms import (
+    Term,
+    conditions_in_words,
+    plain_number,
+    readable_terms,
+)
+from spatpolicy_core.errors import first_few
+from spatpolicy_core.inputs.words import Words, plural
+from spatpolicy_core.learning.own_rules import (
+    ConstantRule,
+    ListRule,
+    RandomRule,
+    ThresholdRule,
+    TopRule,
+    build_rule,
+)
+from spatpolicy_core.learning.policies import LinearRule, Rule
+from spatpolicy_core.learning.trees import TreeRule
+from spatpolicy_core.presentation.text import counted, listed
+from spatpolicy_core.result import Result
+from spatpolicy_core.settings import PolicySettings
+from spatpolicy_core.settings.decisions import OwnRule
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """What it takes to put a study's rules in words."""
+
+    terms: Sequence[Term]
+    unit: str = "unit"
+    period: str = "period"
+    is_capped: bool = False
+
+    @classmethod
+    def of(cls, result: Result) -> Vocabulary:
+        panel, policy = result.dataset.panel, result.settings.policy
+        terms = readable_terms(result.dataset, policy.covariates)
+        return cls(terms, Words.of(panel).unit, panel.period_word, policy.is_capped)
+
+
+def policy_in_words(result: Result, horizon: int | None = None) -> list[str]:
+    """One paragraph for each step of the learned policy; by default the shortest horizon's."""
+    words = Vocabulary.of(result)
+    rules = result.policies[horizon or min(result.policies)].rules
+    paragraphs = [
+        f"{rule_in_words(rule, words)} {search_caveat(rule, result.settings.policy)}".strip()
+        for rule in rules
+    ]
+    if len(paragraphs) == 1:
+        return paragraphs
+    return [f"{words.period.capitalize()} {k}: {text}" for k, text in enumerate(paragraphs, 1)]
+
+
+def limits_in_words(result: Result) -> str:
+    """The budget and the lists that stand above the rule; empty when there are none."""
+    policy, panel = result.settings.policy, result.dataset.panel
+    word, unit, sentences = panel.period_word, Words.of(panel).unit, []
+    if policy.budget == "observed":
+        sentences.append(f"No more {plural(unit)} are treated in a {word} than were on average.")
+    elif policy.budget is not None:
+        share = plain_number(100 * policy.budget)
+        sentences.append(f"At most {share}% of {plural(unit)} are treated in a {word}.")
+    if policy.spending_cap is not None:
+        cap = plain_number(policy.spending_cap, 12)
+        sentences.append(f"The total of {policy.cost} in a {word} is at most {cap}.")
+    for verb, units in (("Always", policy.must_treat), ("Never", policy.never_treat)):
+        if units:
+            sentences.append(f"{verb} treated: {first_few(units, 8)}.")
+    return " ".join(sentences)
+
+
+def rule_in_words(rule: Rule, words: Vocabulary) -> str:
+    match rule:
+        case LinearRule():
+            return _linear(rule, words)
+        case TreeRule():
+            return _tree(rule, words)
+        case ConstantRule(treat):
+            return _constant(treat, words)
+        case RandomRule(share):
+            return f"Treat each {words.unit} by lot, with a chance of {plain_number(100 * share)}%."
+        case ListRule(units):
+            return f"Treat {first_few(units, 8)} in every {words.period}."
+        case ThresholdRule(by, threshold, above):
+            side = f"{'more' if above else 'less'} than {plain_number(threshold, 12)}"
+            return f"Treat each {words.unit} where {describe(by, words.period)} is {side}."
+        case TopRule(by, k, lowest):
+            end = "lowest" if lowest else "highest"
+            return (
+                f"Treat the {counted(k, words.unit)} with the {end} {describe(by, words.period)}."
+            )
+    raise NotImplementedError(f"No words for a rule of kind '{rule.kind}'.")
+
+
+def own_rule_in_words(stated: OwnRule, words: Vocabulary) -> str:
+    """Also for a rule that no longer fits the study, so that it can be found and removed."""
+    if stated.coefficients and len(stated.coefficients) != len(words.terms) + 1:
+        return "Its coefficients do not match the study's policy covariates."
+    beyond = " It may exceed the budget." if words.is_capped and not stated.within_budget else ""
+    words = replace(words, is_capped=words.is_capped and stated.within_budget)
+    return rule_in_words(build_rule(stated, seed=0), words) + beyond
+
+
+def search_caveat(rule: Rule, policy: PolicySettings) -> str:
+    """What a search that is meant to be exact did and did not prove; otherwise empty."""
+    if isinstance(rule, TreeRule):
+        return "" if rule.exact else "The search was not exact, so a better tree may exist."
+    if not isinstance(rule, LinearRule) or policy.kind != "exact_linear":
+        return ""
+    if rule.gap is None:
+        return (
+            "The search was not exact. That needs the augmented, shifted or additive method at "
+            "order 1, no spending cap, and a best rule that does not put a count below zero."
+        )
+    if rule.gap == 0:
+        return "No linear rule does better on these data (gap 0%)."
+    return (
+        f"The exact search ended with a gap of {plain_number(100 * rule.gap, 2)}%: this rule may "
+        "miss that much of the best rule's gain, and a rerun may find another."
+    )
+
+
+def _constant(treat: bool, words: Vocabulary) -> str:
+    if not treat:
+        return f"Treat no {words.unit}."
+    return f"Treat every {words.unit}" + (
+        ", in an order drawn by lot, until the budget is used." if words.is_capped else "."
+    )
+
+
+def _linear(rule: LinearRule, words: Vocabulary) -> str:
+    intercept, *slopes = rule.coefficients
+    used = [(slope, term) for slope, term in zip(slopes, words.terms, strict=True) if slope]
+    score = plain_number(intercept).replace("-", "−", intercept < 0) + "".join(
+        f" {'+' if slope > 0 else '−'} {plain_number(abs(slope))} × [{term.name}]"
+        for slope, term in used
+    )
+    if rule.stochastic:
+        chance = f"Treat each {words.unit} by lot, with a chance of 1 / (1 + exp(−score))."
+        return f"{chance}{_leanings(used)} Score = {score}."
+    if not used:
+        return _constant(intercept > 0, words)
+    if len(used) == 1:
+        return _one_term(intercept, *used[0], words)
+    order = ", highest first, until the budget is used" if words.is_capped else ""
+    opening = f"Treat each {words.unit} whose score is above zero{order}."
+    return f"{opening}{_leanings(used)} Score = {score}."
+
+
+def _leanings(used: Sequence[tuple[float, Term]]) -> str:
+    sentences = ""
+    for verb, rising in (("rises", True), ("falls", False)):
+        if names := [term.plain for slope, term in used if (slope > 0) == rising]:
+            sentences += f" The score {verb} with {listed(names)}."
+    return sentences
+
+
+def _one_term(intercept: float, slope: float, term: Term, words: Vocabulary) -> str:
+    threshold, rising = -intercept / slope, slope > 0
+    if term.is_yes_no:
+        scores = [intercept + slope * value for value in term.no_and_yes]
+        everyone, no_one = min(scores) > 0, max(scores) <= 0
+        where, first = term.between(*((0, None) if rising else (None, 0))), str(rising).lower()
+    else:
+        passed = threshold < 0 and term.is_never_negative
+        everyone, no_one = passed and rising, passed and not rising
+        where = f"{term.plain} is {'more' if rising else 'less'} than {term.shown(threshold)}"
+        first = "highest" if rising else "lowest"
+    if no_one or (everyone and not words.is_capped):
+        return _constant(everyone, words)
+    if everyone:
+        return f"Treat in order of {term.plain}, {first} first, until the budget is used."
+    order = "" if term.is_yes_no else f", {first} first"
+    ending = f"{order}, until the budget is used" if words.is_capped else ""
+    return f"Treat each {words.unit} where {where}{ending}."
+
+
+def _tree(rule: TreeRule, words: Vocabulary) -> str:
+    branches = rule.branches
+    treated = sorted((b for b in branches if b.priority > 0), key=lambda b: -b.priority)
+    if not treated or len(branches) == 1:
+        return _constant(bool(treated), words)
+    first, *others = (conditions_in_words(branch.conditions, words.terms) for branch in treated)
+    link = "; then where " if words.is_capped else ", and also where "
+    ending = " Stop when the budget is used; ties are settled by lot." if words.is_capped else ""
+    return f"Treat each {words.unit} where {link.join([first, *others])}.{ending}"

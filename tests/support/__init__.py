@@ -1,0 +1,1 @@
+"""Studies, files and servers that tests and benchmarks share."""
