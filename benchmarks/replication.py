@@ -32,7 +32,7 @@ TABLE = {**ORDER_TEST, "periods": PERIODS, "interactions": INTERACTIONS}
 
 PARTS = {
     "order_test": [{**TABLE, "units": [10, 50]}],
-    "order_test_100_units": [{**TABLE, "units": [100]}],
+    "order_test_100_units": [{**TABLE, "units": [100], "datasets": 100}],
     "variants": [
         {**ORDER_TEST, **cells, **variant}
         for variant in (
@@ -44,6 +44,7 @@ PARTS = {
         )
         for cells in (NO_INTERACTION, STRONG)
     ],
+    "one_cell": [{**ORDER_TEST, **STRONG, "periods": [300], "datasets": 1000}],
     "evaluation": [
         {
             "kind": "evaluation",
