@@ -31,6 +31,8 @@ def tidy(text: str) -> str:
 
 def fold(text: str) -> str:
     """A key that is equal for names that differ only in case, accents, spaces or underscores."""
+    if text.isascii() and text.isalnum():
+        return text.lower()
     plain = unicodedata.normalize("NFKD", tidy(text).casefold())
     # A gap between digits stays, because the ids 1_12 and 11_2 are not the same.
     return _OPTIONAL.sub("", _GAP_IN_NUMBER.sub("/", plain)).translate(_PLAIN_LETTERS)

@@ -12,6 +12,7 @@ from spatpolicy_core.arrays import Flags
 from spatpolicy_core.errors import Remedy
 from spatpolicy_core.inputs.names import find_column
 from spatpolicy_core.inputs.panel import Note
+from spatpolicy_core.inputs.values.cells import as_text
 from spatpolicy_core.settings.reading import ReadingSettings
 
 
@@ -25,6 +26,8 @@ class Table:
     reading: ReadingSettings = field(default_factory=ReadingSettings)
     section: str = "data"
     """The dotted path of ``reading`` in the study file."""
+    needs: Sequence[str] = ()
+    """Columns that the study names. They tell the right sheet, and its row of names."""
     separator: str | None = None
     notes: list[Note] = field(default_factory=list)
     dropped_units: set[str] = field(default_factory=set)
@@ -66,7 +69,7 @@ class Table:
 
     def locate(self, column: str, rows: Flags) -> str:
         """The first of some cells, as the start of a sentence."""
-        value = str(self.frame[column].iloc[int(rows.argmax())]).strip()
+        value = as_text(self.frame[column].iloc[int(rows.argmax())])
         others = int(rows.sum()) - 1
         more = f" (and {count(others, 'more row')})" if others else ""
         row = self.first_row(rows)

@@ -33,6 +33,12 @@ def csv(frame, encoding="utf-8", **options):
     return frame.to_csv(index=options.pop("index", False), **options).encode(encoding)
 
 
+def written(write, **options):
+    content = io.BytesIO()
+    write(content, **options)
+    return content.getvalue()
+
+
 def zipped(members):
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:

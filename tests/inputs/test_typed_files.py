@@ -17,16 +17,11 @@ from tests.inputs.tables import (
     notes,
     refusal,
     remedied,
+    written,
     zipped,
 )
 
 FRAME = clean_frame(("007", "Südtirol", "بغداد"))
-
-
-def written(write, **options):
-    content = io.BytesIO()
-    write(content, **options)
-    return content.getvalue()
 
 
 def workbook(sheets, **options):

@@ -30,7 +30,7 @@ def build_table(data: DataSettings, files: Files, boundaries: GeoDataFrame | Non
         raise SettingsError("The study has no recipe. Add one as 'data.build'.")
     sources = [read_rows(files, source, position) for position, source in enumerate(recipe.sources)]
     dated = [rows for rows in sources if rows.source.kind != "static"]
-    calendar, periods = choose_periods(recipe, dated)
+    calendar, periods = choose_periods(recipe, dated, (data.treatment, data.outcome))
     for rows in dated:
         keep_window(rows, calendar, periods)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spatpolicy_core.arrays import Flags, Floats
+from spatpolicy_core.arrays import Flags, Floats, Indices
 from spatpolicy_core.errors import DataError
 from spatpolicy_core.inputs.files import Files
 from spatpolicy_core.inputs.reading import read_table
@@ -34,6 +34,13 @@ class Rows:
     def keep(self, rows: Flags) -> None:
         self.table, self.times = self.table.keeping(rows), self.times.keeping(rows)
         self.units = self.units.keeping(rows)
+        self.passes = [each[rows] for each in self.passes]
+
+    def repeat(self, rows: Indices, times: Indices) -> None:
+        """Keep the rows at these positions, once for each mention and with new dates."""
+        self.table = self.table.holding(self.table.frame.iloc[rows])
+        self.times = Times(times, self.times.blank[rows], self.times.dated)
+        self.units = Units.of(self.units.names, self.units.codes[rows])
         self.passes = [each[rows] for each in self.passes]
 
     def leave_out(self, rows: Flags, reason: str, expected: bool = False) -> None:

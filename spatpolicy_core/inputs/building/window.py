@@ -9,16 +9,19 @@ import numpy as np
 
 from spatpolicy_core.errors import DataError, Remedy
 from spatpolicy_core.inputs import limits
+from spatpolicy_core.inputs.building.coarse import carry_forward, check_can_carry, coarser_calendar
 from spatpolicy_core.inputs.building.rows import Rows
 from spatpolicy_core.inputs.table import count
 from spatpolicy_core.inputs.values.calendar import NAMED_LENGTHS, Calendar, far_from_the_rest
 from spatpolicy_core.settings.recipe import Recipe
 
 
-def choose_periods(recipe: Recipe, sources: Sequence[Rows]) -> tuple[Calendar, int]:
+def choose_periods(
+    recipe: Recipe, sources: Sequence[Rows], roles: Sequence[str]
+) -> tuple[Calendar, int]:
     """Unless the recipe says, the whole periods that every dated source covers."""
     calendar = _calendar(recipe, sources)
-    spans = [_span(rows, calendar, recipe) for rows in sources]
+    spans = [_span(rows, calendar, recipe, roles) for rows in sources]
     first, last = max(span[0] for span in spans), min(span[1] for span in spans)
     if recipe.start is not None:
         first = sources[0].times.value_of(recipe.start, "data.build.start")
@@ -61,10 +64,11 @@ def _calendar(recipe: Recipe, sources: Sequence[Rows]) -> Calendar:
     return Calendar(*NAMED_LENGTHS[recipe.length])
 
 
-def _span(rows: Rows, calendar: Calendar, recipe: Recipe) -> tuple[int, int]:
+def _span(rows: Rows, calendar: Calendar, recipe: Recipe, roles: Sequence[str]) -> tuple[int, int]:
     """The first and last day that a source speaks for."""
     times, uses = np.unique(rows.times.values, return_counts=True)
-    strays = far_from_the_rest(times, uses, calendar)
+    coarser = coarser_calendar(rows, calendar)
+    strays = far_from_the_rest(times, uses, coarser or calendar)
     if (strays[0] and recipe.start is None) or (strays[-1] and recipe.periods is None):
         first, last = times[~strays][[0, -1]]
         start = (
@@ -90,22 +94,12 @@ def _span(rows: Rows, calendar: Calendar, recipe: Recipe) -> tuple[int, int]:
     if rows.source.kind == "events":
         return int(times[0]), int(times[-1])
     own = Calendar.infer(times, rows.times.dated)
-    if len(times) > 1 and _length(own) > 1.15 * _length(calendar):
-        length = own.word if own.word != "period" else round(_length(own))
-        raise DataError(
-            f"The dates of {rows.table.title} are further apart than the panel's {calendar.word}s, "
-            "so most would be blank. Lengthen 'data.build.length', or set its kind to 'events'.",
-            [Remedy("Use its own periods", {"data.build.length": length})],
-        )
-    if own.tick == "month":  # a month's row speaks for all of it, whichever day it bears
+    if coarser:
+        check_can_carry(rows, own, calendar, roles)
+    elif own.tick == "month":  # a month's row speaks for all of it, whichever day it bears
         own = replace(own, day_of_month=1)
     first, last = own.positions(times[[0, -1]])
     return int(own.starts(first)), int(own.starts(last + 1)) - 1
-
-
-def _length(calendar: Calendar) -> float:
-    """Of an average period, in days or in period numbers."""
-    return float(np.diff(calendar.starts([0, 48]))[0]) / 48
 
 
 def _starting(calendar: Calendar, first: int, exactly: bool) -> Calendar:
@@ -121,6 +115,8 @@ def _starting(calendar: Calendar, first: int, exactly: bool) -> Calendar:
 
 
 def keep_window(rows: Rows, calendar: Calendar, periods: int) -> None:
+    if own := coarser_calendar(rows, calendar):
+        carry_forward(rows, own, calendar, periods)
     positions = calendar.positions(rows.times.values)
     uncovered = max(0, int(positions.min())) + max(0, periods - 1 - int(positions.max()))
     first, last = (calendar.as_setting(f(rows.times.values)) for f in (np.min, np.max))

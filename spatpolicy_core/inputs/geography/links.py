@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -85,13 +86,17 @@ def _two_columns(name: str, table: Any) -> NDArray[Any]:
             f"'{name}' needs the columns 'unit' and 'neighbour', with one row for each pair. "
             f"It has {first_few(table.columns)}."
         )
-    return table[[unit, neighbour]].astype(object).map(key_text).to_numpy(object)
+    ends = table[[unit, neighbour]].astype(object).to_numpy(object)
+    text = functools.cache(key_text)  # each name comes once for each of its links
+    names = [text(end) if isinstance(end, str) else key_text(end) for end in ends.flat]
+    return np.array(names, object).reshape(ends.shape)
 
 
 def link_matrix(pairs: NDArray[np.intp], size: int) -> csr_array:
     """Symmetric, 0 or 1, with an empty diagonal."""
     pairs = pairs[:, pairs[0] != pairs[1]]
-    rows, columns = np.unique(np.hstack([pairs, pairs[::-1]]), axis=1)
+    rows, columns = np.hstack([pairs, pairs[::-1]])
+    rows, columns = np.divmod(np.unique(rows * size + columns), size)
     return csr_array((np.ones(len(rows)), (rows, columns)), shape=(size, size))
 
 

@@ -141,6 +141,8 @@ def _made_regular(body: bytes, width: int, lines_above: int, table: Table) -> by
             next_line = lines_above + reader.line_num + 1
             if next_line > line + 1 and _swallows_rows(cells, width, separator):
                 raise csv.Error
+            if len(cells) > width and layout.is_caption(cells[0]):
+                cells = [separator.join(cells)]
             if any(cell.strip() for cell in cells[width:]):
                 raise DataError(
                     f"Line {line:,} of {table.title} has {len(cells)} cells, but there are "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -22,10 +23,11 @@ from spatpolicy_core.inputs.table import Table
 from spatpolicy_core.settings.reading import ReadingSettings
 
 TABLE_SUFFIXES = (
-    *("csv", "tsv", "tab", "txt", "dat", "xlsx", "xlsm", "xls", "dta", "parquet", "pq"),
+    *("csv", "tsv", "tab", "txt", "dat", "xlsx", "xlsm", "xls", "ods", "dta", "parquet", "pq"),
     *("rda", "rdata", "rds", "zip", "gz", "bz2", "xz"),
 )
 _MOST_PARTS_TO_TRY = 30
+_LITTER = re.compile(r"(?i)\.|~\$|(read[ _-]?me|licen[cs]e|lisez[ _-]?moi|leggimi|leeme).*\.txt$")
 
 
 def read_table(
@@ -36,29 +38,30 @@ def read_table(
     needs: Sequence[str] = (),
 ) -> Table:
     """Of several sheets or members, take the one named, or the only one with the ``needs``."""
-    table = Table(f"'{name}'", reading=reading or ReadingSettings(), section=section)
-    return reshape(
-        _read_zip_or_file(files.read(name), name, table, () if table.reading.wide else needs)
+    reading = reading or ReadingSettings()
+    table = Table(
+        f"'{name}'", reading=reading, section=section, needs=() if reading.wide else needs
     )
+    return reshape(_read_zip_or_file(files.read(name), name, table))
 
 
 def read_frame(frame: pd.DataFrame, reading: ReadingSettings) -> Table:
     return reshape(from_frame(frame, Table("the data frame", reading=reading)))
 
 
-def _read_zip_or_file(content: bytes, name: str, table: Table, needs: Sequence[str]) -> Table:
+def _read_zip_or_file(content: bytes, name: str, table: Table) -> Table:
     members = _members(content, name)
     if not members:
-        return _read_file(content, name, table, needs)
+        return _read_file(content, name, table)
 
     def read_member(member: str, table: Table) -> Table:
-        return _read_file(archives.read_member(content, name, member), member, table, needs)
+        return _read_file(archives.read_member(content, name, member), member, table)
 
     wanted = table.reading.member
     same_name = [member for member in members if member.endswith(f"/{wanted}")]
     if wanted not in members and len(same_name) == 1:
         wanted = same_name[0]
-    return _choose("member", wanted, members, read_member, table, needs)
+    return _choose("member", wanted, members, read_member, table)
 
 
 def list_members(files: Files, name: str) -> list[str]:
@@ -90,7 +93,7 @@ def _members(content: bytes, name: str) -> list[str]:
 
 def _is_table_name(member: str) -> bool:
     path = PurePosixPath(member)
-    is_litter = path.name.startswith((".", "~$")) or "__MACOSX" in path.parts
+    is_litter = _LITTER.match(path.name) or "__MACOSX" in path.parts
     return not is_litter and path.suffix[1:].lower() in set(TABLE_SUFFIXES) - {"zip"}
 
 
@@ -102,11 +105,11 @@ def _open_book(content: bytes, name: str) -> Workbook | typed.RData | None:
     return typed.RData(content, name) if typed.is_r_data(content) else None
 
 
-def _read_file(content: bytes, name: str, table: Table, needs: Sequence[str]) -> Table:
+def _read_file(content: bytes, name: str, table: Table) -> Table:
     content = archives.decompress(content, name)
     with _reporting_damage(table.title):
         if book := _open_book(content, name):
-            return _choose("sheet", table.reading.sheet, book.parts, book.read, table, needs)
+            return _choose("sheet", table.reading.sheet, book.parts, book.read, table)
         if typed.is_parquet(content):
             return typed.read_parquet(content, table)
         if typed.is_stata(content):
@@ -135,7 +138,6 @@ def _choose(
     parts: list[str],
     read: Callable[[str, Table], Table],
     table: Table,
-    needs: Sequence[str],
 ) -> Table:
     def read_part(part: str) -> Table:
         title = f"{table.title} ({part.rpartition('/')[2]})" if len(parts) > 1 else table.title
@@ -150,7 +152,7 @@ def _choose(
         return read_part(found)
     if len(parts) == 1:
         return read_part(parts[0])
-    suited = _suited(parts, read_part, needs) if len(parts) <= _MOST_PARTS_TO_TRY else {}
+    suited = _suited(parts, read_part) if len(parts) <= _MOST_PARTS_TO_TRY else {}
     if len(suited) != 1:
         raise DataError(
             f"{table.title} has {len(parts)} {key}s: {first_few(parts, 8)}. "
@@ -158,14 +160,12 @@ def _choose(
             remedies,
         )
     ((part, chosen),) = suited.items()
-    reason = "the columns named" if needs else "a table"
+    reason = "the columns named" if table.needs else "a table"
     chosen.note("guess", f"Read {key} '{part}' of {table.title}, the only one with {reason}.")
     return chosen
 
 
-def _suited(
-    parts: list[str], read_part: Callable[[str], Table], needs: Sequence[str]
-) -> dict[str, Table]:
+def _suited(parts: list[str], read_part: Callable[[str], Table]) -> dict[str, Table]:
     """Up to two of the parts that could be the table. None, if one of them cannot be judged."""
     suited = {}
     for part in parts:
@@ -175,7 +175,7 @@ def _suited(
             continue
         except DataError:
             return {}
-        if len(table.columns) > 1 and all(find_name(name, table.columns) for name in needs):
+        if len(table.columns) > 1 and all(find_name(name, table.columns) for name in table.needs):
             suited[part] = table
         if len(suited) > 1:
             break

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from spatpolicy_core.arrays import Flags
 from spatpolicy_core.errors import DataError, first_few
@@ -23,6 +24,13 @@ _LONGEST_FOOTER = 30
 _NO_NAME = re.compile(r"|Unnamed: \d+|\.\.\.\d+")
 _TOTALS = {"total", "totals", "grandtotal", "sum", "totale", "totaal", "gesamt", "summe"}
 _TOTALS |= {"المجموع", "合计", "总计", "итого"}
+_SUMMARIES = _TOTALS | {"subtotal", "totales", "totaux", "insgesamt", "average", "mean", "moyenne"}
+_CAPTION = re.compile(
+    r"(?i)(?:(?:data )?sources?|notes?|n\.?b\.?|font[ei]|fuente|notas?|quelle|anmerkung|المصدر)"
+    r"\s*:|(?:prepared|compiled|printed|generated|approved) (?:by|on)\b"
+)
+# Humanitarian files tag their columns as in '#adm2+name', and database tools underline the names.
+_UNDER_HEADER = re.compile(r"#[a-z]\w*(?: ?\+\w+)*|[-=]{3,}")
 
 
 class EmptyTable(DataError):
@@ -31,6 +39,11 @@ class EmptyTable(DataError):
 
 def is_total(name: str) -> bool:
     return fold(name).rstrip(":") in _TOTALS
+
+
+def is_caption(cell: str) -> bool:
+    """Whether a row that starts so is a note, however many cells its punctuation has made."""
+    return _CAPTION.match(cell) is not None
 
 
 def rows_to_inspect(table: Table) -> int:
@@ -55,10 +68,15 @@ def find_header(rows: Sequence[Sequence[Any]], table: Table) -> int:
         row, cells = rows[position], filled[position]
         if cells < min(usual, 2) or as_text(row[0]).startswith("# "):
             return False
+        if as_text(row[0]).endswith(":") and cells != usual:  # 'Ministry:', 'Health', ...
+            return False
         # An index column has no name, and nor may a column of remarks.
         return cells >= usual - 1 if cells > 2 or not as_text(row[0]) else cells >= usual
 
     position = next(filter(is_header, range(len(rows))), 0)
+    if len(needed := set(map(fold, table.needs))) > 1:
+        naming = (n for n, row in enumerate(rows) if needed <= {fold(as_text(c)) for c in row})
+        position = next(naming, position)
     if above := sum(map(bool, filled[:position])):
         table.note(
             "guess",
@@ -85,10 +103,17 @@ def from_frame(frame: pd.DataFrame, table: Table, first_row: int = 1) -> Table:
             f"{first_few(frame.columns[~np.array(plain)])}.",
         )
         frame = frame.loc[:, plain]
-    return tidy_table(table.holding(frame), list(frame.columns))
+    return tidy_table(table.holding(frame), list(map(_heading, frame.columns)))
+
+
+def _heading(name: Any) -> Any:
+    """Columns with several levels, as a pivot makes, are named as in 'aid_2024'."""
+    return "_".join(filter(None, map(as_text, name))) if isinstance(name, tuple) else name
 
 
 def _holds_plain_values(column: pd.Series) -> bool:
+    if isinstance(column.dtype, pd.ArrowDtype):
+        return not pa.types.is_nested(column.dtype.pyarrow_dtype) and column.dtype.type is not bytes
     if column.dtype != object:
         return column.dtype.name != "geometry" and column.dtype.kind != "c"
     kind = pd.api.types.infer_dtype(column)
@@ -102,7 +127,7 @@ def tidy_table(table: Table, header: Sequence[Any]) -> Table:
     names = [tidy(as_text(name)) for name in header]
     table = table.holding(table.frame.set_axis(range(len(names)), axis="columns"))
     if names:
-        table = _without_footer(_without_blank_rows(table))
+        table = _without_footer(_without_tags(_without_blank_rows(table)))
     if table.frame.empty:
         raise EmptyTable(
             f"{table.subject} has no rows of data. Choose a file that holds the table."
@@ -141,19 +166,33 @@ def _without_blank_rows(table: Table) -> Table:
     return table.keeping(rows)
 
 
+def _without_tags(table: Table) -> Table:
+    cells = [text for cell in table.frame.head(1).to_numpy(object).flat if (text := as_text(cell))]
+    if len(cells) < 2 or not all(map(_UNDER_HEADER.fullmatch, cells)):
+        return table
+    table.note("repair", f"Skipped the row of tags or lines under the names in {table.title}.")
+    return table.holding(table.frame.iloc[1:])
+
+
 def _without_footer(table: Table) -> Table:
     """Drop a last row of totals, and notes below the table."""
     last = [list(map(as_text, row)) for row in table.frame.tail(_LONGEST_FOOTER).to_numpy(object)]
     filled = [[cell for cell in row if cell] for row in last]
-    if not filled or max(map(len, filled)) < 3:
+    fullest = max(map(len, filled), default=0)
+    if fullest < 3:
         return table
     starts = Counter(cells[0] for cells in filled)
     footer: list[str] = []
     for cells in reversed(filled):
-        is_remark = len(cells) == 1 or (len(cells) == 2 and re.match(r"#|\*|\D+:", cells[0]))
-        if not (is_remark or (is_total(cells[0]) and starts[cells[0]] == 1)):
+        label = cells[0]
+        is_remark = len(cells) == 1 or (len(cells) == 2 and re.match(r"#|\*|\D+:|Source$", label))
+        # 'National total' may also be a name, so its row must lack a cell, such as the date.
+        is_summary = is_total(label) or (
+            len(cells) < fullest and not _SUMMARIES.isdisjoint(map(fold, re.split(r"\W+", label)))
+        )
+        if not (is_remark or (starts[label] == 1 and (is_summary or is_caption(label)))):
             break
-        footer.insert(0, cells[0][:40])
+        footer.insert(0, label[:40])
     if not footer:
         return table
     table.note(

@@ -16,6 +16,8 @@ from spatpolicy_core.errors import DataError
 from spatpolicy_core.inputs import limits
 from spatpolicy_core.inputs.reading.layout import from_frame
 from spatpolicy_core.inputs.table import Table
+from spatpolicy_core.inputs.values import words
+from spatpolicy_core.inputs.values.calendar import SECONDS_IN_A_DAY, are_eastern_midnights
 
 
 def is_parquet(content: bytes) -> bool:
@@ -47,10 +49,10 @@ def read_stata(content: bytes, table: Table) -> Table:
         frame = reader.read()
         has_labels = bool(reader.value_labels())
     numbers = frame.select_dtypes("number").items() if has_labels else ()
-    coded = [name for name, codes in numbers if not codes.dropna().isin((0, 1)).all()]
-    for name, labels in _read_labels(content, coded).items():
+    for name, labels in _read_labels(content, [name for name, _ in numbers]).items():
         if labels.dtype == "category":
-            frame[name] = _labelled(frame[name], labels, table)
+            read = _indicator if frame[name].dropna().isin((0, 1)).all() else _labelled
+            frame[name] = read(frame[name], labels, table)
     return from_frame(frame, table)
 
 
@@ -63,6 +65,27 @@ def _read_labels(content: bytes, names: list[str]) -> dict[str, pd.Series]:
         if not half:
             return {}
         return _read_labels(content, names[:half]) | _read_labels(content, names[half:])
+
+
+def _indicator(codes: pd.Series, labels: pd.Series, table: Table) -> pd.Series:
+    """Codes 0 and 1 stay, unless their labels say that 0 is yes and 1 is no."""
+    named = {
+        code: label
+        for code in (0, 1)
+        for label in labels[codes == code].head(1)
+        if isinstance(label, str)
+    }
+    if not named:
+        return codes
+    answers = words.read_yes_no(pa.array(list(named.values())))
+    meanings = " and ".join(f"{code} is '{label}'" for code, label in named.items())
+    text = f"In column '{codes.name}' of {table.title}, {meanings}."
+    if answers is None:
+        table.note("info", f"{text} The codes were kept.")
+    elif (answers != list(named)).all():
+        table.note("repair", f"{text} It was read by these labels, so 1 now means yes.")
+        return 1 - codes
+    return codes
 
 
 def _labelled(codes: pd.Series, labels: pd.Series, table: Table) -> pd.Series:
@@ -98,8 +121,9 @@ class RData:
         classes: dict[Any, Any] = {
             **rdata.conversion.DEFAULT_CLASS_MAP,
             "Date": _r_dates,
-            "POSIXct": _r_times,
+            "POSIXct": self._times,
         }
+        self._guesses: set[str] = set()
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about classes, such as tibbles, read as their parent
             parsed = rdata.parser.parse_data(content, altrep_constructor_dict=expanders)
@@ -111,7 +135,21 @@ class RData:
             raise DataError(f"'{name}' holds no data frame. In R, save one with saveRDS().")
 
     def read(self, part: str, table: Table) -> Table:
+        for guess in sorted(self._guesses):
+            table.note("guess", f"Times in {table.title} have no time zone. {guess}")
         return from_frame(self._frames[part], table)
+
+    def _times(self, seconds: Any, attributes: Mapping[str, Any]) -> Any:
+        """R leaves out the zone when it is the computer's own."""
+        times = _from_seconds(seconds)
+        zone = str(np.ravel(attributes.get("tzone", [""]))[0])
+        if re.fullmatch(r"[A-Z][\w/+-]+", zone):
+            return times.tz_localize("UTC").tz_convert(zone).tz_localize(None).to_numpy()
+        if are_eastern_midnights(times.dropna().as_unit("s").asi8):
+            self._guesses.add("They were read as midnights east of Greenwich.")
+            return times.ceil("D").to_numpy()
+        self._guesses.add("They were read in UTC.")
+        return times.to_numpy()
 
 
 def _bounded(expand: Callable[[Any], Any], name: str) -> Callable[[Any], Any]:
@@ -125,16 +163,8 @@ def _bounded(expand: Callable[[Any], Any], name: str) -> Callable[[Any], Any]:
 
 
 def _r_dates(days: Any, attributes: Mapping[str, Any]) -> Any:
-    return _r_times(np.ma.asarray(days, float) * 86_400, {})
+    return _from_seconds(np.ma.asarray(days, float) * SECONDS_IN_A_DAY).to_numpy()
 
 
-def _r_times(seconds: Any, attributes: Mapping[str, Any]) -> Any:
-    times = pd.to_datetime(
-        np.floor(np.ma.asarray(seconds, float).filled(np.nan)), unit="s", utc=True
-    )
-    zone = str(np.ravel(attributes.get("tzone", [""]))[0])
-    return (
-        times.tz_convert(zone if re.fullmatch(r"[A-Z][\w/+-]+", zone) else "UTC")
-        .tz_localize(None)
-        .to_numpy()
-    )
+def _from_seconds(seconds: Any) -> pd.DatetimeIndex:
+    return pd.to_datetime(np.floor(np.ma.asarray(seconds, float).filled(np.nan)), unit="s")

@@ -1,24 +1,24 @@
-"""Excel workbooks."""
+"""Excel and OpenDocument workbooks."""
 
 from __future__ import annotations
 
 import io
-import re
-import zipfile
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from spatpolicy_core.errors import DataError
 from spatpolicy_core.inputs import limits
+from spatpolicy_core.inputs.names import fold
 from spatpolicy_core.inputs.reading import archives, layout
+from spatpolicy_core.inputs.reading.sheet_sizes import check_workbook_size
 from spatpolicy_core.inputs.table import Table, count
+from spatpolicy_core.inputs.values.cells import as_text
 
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-_FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s(?:[^<>]*\s)?r=["']([A-Za-z]+)(\d+)["'][^<>/]*>""")
 
 
 def is_workbook(content: bytes, name: str) -> bool:
@@ -26,10 +26,9 @@ def is_workbook(content: bytes, name: str) -> bool:
         return content.startswith(_OLD_EXCEL)
     with archives.open_zip(content, name) as archive:
         members = set(archive.namelist())
-    # The extent of their sheets cannot be checked before they are loaded.
-    if "xl/workbook.bin" in members or {"content.xml", "mimetype"} <= members:
-        raise DataError(f"'{name}' is an .xlsb or .ods workbook. Save it as .xlsx or CSV.")
-    return "xl/workbook.xml" in members
+    if "xl/workbook.bin" in members:  # the extent of its sheets is not checked before loading
+        raise DataError(f"'{name}' is an .xlsb workbook. Save it as .xlsx or CSV.")
+    return "xl/workbook.xml" in members or {"content.xml", "mimetype"} <= members
 
 
 class Workbook:
@@ -38,9 +37,7 @@ class Workbook:
 
         if archives.is_zip(content):
             with archives.open_zip(content, name) as archive:
-                for member in archive.namelist():
-                    if not member.endswith(("sharedStrings.xml", "calcChain.xml")):
-                        _check_extent(archive, member, name)
+                check_workbook_size(archive, name)
         self._book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         self.parts: list[str] = list(self._book.sheet_names)
 
@@ -57,32 +54,20 @@ class Workbook:
         return layout.tidy_table(table.holding(frame), rows[position])
 
 
-def _check_extent(archive: zipfile.ZipFile, member: str, name: str) -> None:
-    """A sheet is loaded as a full rectangle, so one stray cell far away can take all memory."""
-    rows = columns = 0
-    tail = b""
-    for block in archives.blocks(archive.open(member)):
-        if cells := _FILLED_CELL.findall(tail + block):
-            letters, numbers = zip(*cells, strict=True)
-            rows = max(rows, *(int(number[:12]) for number in set(numbers)))
-            columns = max(columns, *(_column_number(each[:6]) for each in set(letters)))
-            limits.check_sheet_size(f"'{name}'", rows, columns)
-        tail = block[-200:]
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((code - 64) * 26**power for power, code in enumerate(reversed(letters.upper())))
-
-
 def _fill_merged_cells(
     rows: list[list[Any]], sheet: CalamineSheet, header: int, table: Table
 ) -> None:
     """A name merged down several rows holds for each. An amount does not: it may be their sum."""
     filled = 0
+    keys = (
+        getattr(table.reading, key, None) for key in ("unit", "period", "date", "year", "group")
+    )
+    placing = {"year", *(fold(key) for key in keys if key)}  # numbers here are not amounts
     for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
         if header < top < len(rows) and left < len(rows[top]):
             label = rows[top][left]
-            if label != "" and not isinstance(label, int | float):
+            is_amount = isinstance(label, int | float)
+            if label != "" and (not is_amount or fold(as_text(rows[header][left])) in placing):
                 for row in rows[top + 1 : bottom + 1]:
                     row[left] = label
                     filled += 1

@@ -19,11 +19,21 @@ _WORDS = {
     ("month", 12): "year",
 }
 NAMED_LENGTHS = {word: key for key, word in _WORDS.items() if key[0] != "week of year"}
+SECONDS_IN_A_DAY = 86_400
 _MONTH_END = 0
+_HOUR = 3600
 
 
 def show_day(day: Any) -> str:
     return str(np.datetime64(int(day), "D"))
+
+
+def are_eastern_midnights(seconds: Indices) -> bool:
+    """Whether times in UTC all fall at midnight in one zone ahead of it, so on the day before."""
+    ahead = -seconds % SECONDS_IN_A_DAY
+    if not ahead.any() or (ahead % (_HOUR // 4)).any():
+        return False
+    return bool(ahead.max() < 12 * _HOUR and np.ptp(ahead) <= _HOUR)  # noon marks a whole day
 
 
 def _convert(values: Any, unit: str, to: str) -> Indices:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import decimal
+import sys
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -60,7 +61,7 @@ def read_cells(column: pd.Series) -> Cells:
         values = levels.to_numpy() if levels.dtype == np.float32 else levels.to_numpy(object)
         encoded = [as_text(value).encode(errors="replace") for value in values]
         texts = pa.array(encoded, pa.large_string())
-        stored = np.array([float(v) if isinstance(v, _NUMBER) else np.nan for v in values])
+        stored = np.array([_as_float(value) for value in values])
     if (codes < 0).any():
         codes = np.where(codes < 0, len(texts), codes)
         texts = pa.concat_arrays([texts, pa.array([""], pa.large_string())])
@@ -68,6 +69,16 @@ def read_cells(column: pd.Series) -> Cells:
     # Spreadsheet exports write ="007" to protect the zeros.
     texts = pc.replace_substring_regex(pc.utf8_trim_whitespace(texts), r'^="(.*)"$', r"\1")
     return Cells(codes, texts, stored)
+
+
+def _as_float(value: Any) -> float:
+    if _is_beyond_floats(value):
+        return np.inf
+    return float(value) if isinstance(value, _NUMBER) else np.nan
+
+
+def _is_beyond_floats(value: Any) -> bool:
+    return isinstance(value, int) and abs(value) > sys.float_info.max
 
 
 def _flat(array: pa.Array | pa.ChunkedArray) -> pa.Array:
@@ -84,4 +95,4 @@ def as_text(value: Any) -> str:
         return str(int(value))
     if isinstance(value, datetime.datetime):
         return value.replace(tzinfo=None).isoformat(" ").removesuffix(" 00:00:00")
-    return str(value)
+    return "inf" if _is_beyond_floats(value) else str(value)

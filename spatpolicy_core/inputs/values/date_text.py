@@ -16,7 +16,14 @@ TIME_OF_DAY = (
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _WEEK_WORDS = {"w", "wk", "week", "kw", "semaine", "semana", "settimana"}
 _FILLERS = {"st", "nd", "rd", "th", "er", "of", "de", "del", "年", "月", "日", "m"}
-_WEEKDAY = re.compile(r"(?i)^(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b[.,]?")
+_LEAD_IN = re.compile(
+    r"(?i)^(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?"
+    r"|(?:lun|mar|mercre|jeu|vendre|same)di|dimanche|(?:lune|marte|mercole|giove|vener)d[iì]"
+    r"|sabato|domenica|lunes|martes|mi[eé]rcoles|jueves|viernes|s[aá]bado|domingo"
+    r"|(?:mon|diens|donners|frei|sams|sonn)tag|mittwoch"
+    r"|week (?:of|starting|beginning|commencing)|w/c)\b[.,]?"
+)
+_RANGE = re.compile(r"(.{6,}?)(?: (?:-|to|au|al|bis) | ?[–—] ?|/(?=\d{4}-))(.{6,})")
 # 'Jan-24' is a month, but 'Jan 24' and '24-Jan' may be days without their year.
 _HAS_YEAR = re.compile(r"\d{4}|[-/'’a-z]\d\d$")
 _TOKEN = re.compile(r"\d+|[^\W\d_]+")
@@ -31,7 +38,15 @@ def day_number(date: datetime.date) -> int:
 
 def read_date(text: str, weeks: bool = False) -> Readings:
     """Every valid reading of the text. With ``weeks``, 2024-05 is a week and not a month."""
-    tokens = [fold(token) for token in _TOKEN.findall(_WEEKDAY.sub("", text[:60]))]
+    if ends := _RANGE.fullmatch(text[:60]):  # a span of days counts as its first
+        first, last = (_read_one_date(end, weeks) for end in ends.groups())
+        if first and last:
+            return {order: day for order, day in first.items() if last.get(order, -_EPOCH) >= day}
+    return _read_one_date(text[:60], weeks)
+
+
+def _read_one_date(text: str, weeks: bool) -> Readings:
+    tokens = [fold(token) for token in _TOKEN.findall(_LEAD_IN.sub("", text))]
     numbers = [token for token in tokens if token.isdecimal()]
     words = [token for token in tokens if not token.isdecimal() and token not in _FILLERS]
     if len(words) > 1 or any(len(number) > 4 for number in numbers):

@@ -8,18 +8,20 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import pyarrow.compute as pc
+import pyarrow as pa
 
 from spatpolicy_core.arrays import Flags, Indices
 from spatpolicy_core.errors import DataError
-from spatpolicy_core.inputs.names import fold
 from spatpolicy_core.inputs.table import Table
-from spatpolicy_core.inputs.values import words
-from spatpolicy_core.inputs.values.calendar import Calendar, show_day
-from spatpolicy_core.inputs.values.cells import read_cells
+from spatpolicy_core.inputs.values.calendar import (
+    SECONDS_IN_A_DAY,
+    Calendar,
+    are_eastern_midnights,
+    show_day,
+)
+from spatpolicy_core.inputs.values.date_column import WHOLE, DateColumn, read_date_column
 from spatpolicy_core.inputs.values.date_text import (
     ORDERS,
-    TIME_OF_DAY,
     Readings,
     day_number,
     names_weeks,
@@ -27,13 +29,7 @@ from spatpolicy_core.inputs.values.date_text import (
 )
 
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_YEAR_NAMES = {"year", "yr", "isoyear", "epiyear", "anno", "annee", "ano", "jahr", "年"}
-_WHOLE = re.compile(
-    r"(?i)(?:(?:week|wk|w|period|t|day|month|year|round|wave)[ _]?)?(-?\d{1,15})(?:[.,]0+)?"
-)
-_ISO_STAMP = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:[\d.]+)?(Z|[+-][\d:]+)?$"
 _EXCEL_EPOCH = 25_569
-_SECONDS_IN_A_DAY = 86_400
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,98 +50,40 @@ class Times:
         return day_number(moment) if isinstance(moment, datetime.date) else moment
 
 
-@dataclass(frozen=True, eq=False)
-class _Column:
-    """The distinct texts of a column, and the way back to its rows."""
-
-    table: Table
-    name: str
-    codes: Indices
-    """-1 where the cell is blank."""
-    texts: list[str]
-
-    def locate(self, position: int) -> str:
-        return self.table.locate(self.name, self.codes == position)
-
-    def note(self, reading: str) -> None:
-        self.table.note("guess", f"Column '{self.name}' of {self.table.title}: {reading}.")
-
-
 def read_times(table: Table, name: str) -> Times:
     series = table.frame[name]
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        kind = series.dtype.categories.dtype
+        is_time = kind.kind == "M" or isinstance(kind, pd.PeriodDtype)
+        series = series.astype(kind) if is_time else series
     if isinstance(series.dtype, pd.PeriodDtype):
         series = series.dt.start_time
     if series.dtype.kind == "M":
-        series = (
-            series.astype("datetime64[us]") if isinstance(series.dtype, pd.ArrowDtype) else series
-        )
-        days = series.dt.tz_localize(None).to_numpy().astype("datetime64[D]")
-        return Times(np.where(np.isnat(days), 0, days.astype(np.int64)), np.isnat(days), True)
-    column = _with_year(_distinct(table, name))
+        return _read_stamps(table, name, series)
+    column = read_date_column(table, name)
     if not column.texts:
         raise DataError(f"Column '{name}' of {table.title} is blank. Choose the column of dates.")
     values, dated = _read_whole_numbers(column) or (_read_dates(column), True)
     return Times(np.array(values, np.int64)[column.codes], column.codes < 0, dated)
 
 
-def _distinct(table: Table, name: str) -> _Column:
-    series = table.frame[name]
-    # Millions of time stamps are only a few thousand days, so cut the common form short first.
-    if isinstance(series.dtype, pd.StringDtype) and all(
-        part.str.match(_ISO_STAMP, na=False).all() for part in (series.iloc[:10], series)
+def _read_stamps(table: Table, name: str, series: pd.Series) -> Times:
+    if isinstance(series.dtype, pd.ArrowDtype):
+        series = pa.array(series).to_pandas(date_as_object=False)
+    stamps = series.dt.tz_localize(None).to_numpy()
+    blank = np.isnat(stamps)
+    if str(series.dt.tz) == "UTC" and are_eastern_midnights(
+        stamps[~blank].astype("M8[s]").astype(np.int64)
     ):
-        series = series.str.slice(0, 10)
-    cells = read_cells(series)
-    texts = pc.replace_substring_regex(cells.texts, TIME_OF_DAY, "")
-    texts = pc.replace_substring_regex(
-        texts, r"^(\d+[./-]\d+[./-]\d+) \d\d?\.\d\d(\.\d\d)?$", r"\1"
-    )
-    blank = words.is_among(texts, (*words.NO_NUMBER, *table.reading.missing_values))
-    encoded = pc.if_else(blank, None, texts).dictionary_encode()
-    codes = np.asarray(encoded.indices.fill_null(-1))[cells.codes]
-    return _Column(table, name, codes, encoded.dictionary.to_pylist())
-
-
-def _with_year(column: _Column) -> _Column:
-    """Join a month, quarter or week of the year to the year that another column holds."""
-    table = column.table
-    parts = [_part_of_year(text) for text in column.texts[:200]]
-    named = [name for name in table.columns if fold(name) in _YEAR_NAMES and name != column.name]
-    if table.reading.year is None and not (all(parts) and len(named) == 1):
-        return column
-    if table.reading.year is None and table.reading.date_format == "number":
-        return column
-    years = _distinct(table, table.find(table.reading.year or named[0]))
-    if not all(parts):
-        raise DataError(
-            f"{column.locate(parts.index(None))}, but with {table.setting('year')} it must be a "
-            "month, a quarter or a week of the year."
+        table.note(
+            "warning",
+            f"{table.locate(name, ~blank)}. These times are in UTC and count for the date shown. "
+            "If they stand for midnight further east, each is a day early: save plain dates.",
         )
-    blank = (column.codes < 0) | (years.codes < 0)
-    joint = pd.array(years.codes.astype(np.int64) * len(parts) + column.codes, "Int64")
-    joint[blank] = pd.NA
-    codes, found = pd.factorize(joint)
-    pairs = [(years.texts[pair // len(parts)], parts[pair % len(parts)] or 0) for pair in found]
-    starts_again = (np.diff([part for _, part in sorted(pairs)]) < 0).any()
-    if table.reading.year is None and not starts_again and all(map(_WHOLE.fullmatch, column.texts)):
-        return column
-    if names_weeks(column.name) or max(part for _, part in pairs) > 12:
-        mark, word = "W", "weeks"
-    elif fold(column.name).startswith(("q", "trimest")):
-        mark, word = "Q", "quarters"
-    else:
-        mark, word = "M", "months"
-    column.note(f"read as {word} of the year in '{years.name}'")
-    return _Column(table, column.name, codes, [f"{year}-{mark}{part}" for year, part in pairs])
+    return Times(np.where(blank, 0, stamps.astype("M8[D]").astype(np.int64)), blank, True)
 
 
-def _part_of_year(text: str) -> int | None:
-    whole = _WHOLE.fullmatch(text.lstrip("Qq"))
-    number = int(whole[1]) if whole else words.month_number(text)
-    return number if number and 1 <= number <= 53 else None
-
-
-def _read_whole_numbers(column: _Column) -> tuple[list[int], bool] | None:
+def _read_whole_numbers(column: DateColumn) -> tuple[list[int], bool] | None:
     """Period numbers, or dates in disguise. None if the texts are not numbers."""
     texts = column.texts
     if all(re.fullmatch(r"[2-5]\d{4}[.,]\d+|\d{5}", text) for text in texts):
@@ -153,7 +91,7 @@ def _read_whole_numbers(column: _Column) -> tuple[list[int], bool] | None:
     if all(_is_split_year(text) for text in texts) and len(texts) > 1:
         column.note("each pair of years read as the first of them")
         texts = [text[:4] for text in texts]
-    wholes = [_WHOLE.fullmatch(text) for text in texts]
+    wholes = [WHOLE.fullmatch(text) for text in texts]
     if not all(wholes):
         if sum(map(bool, wholes)) > len(wholes) / 2:
             raise DataError(
@@ -172,13 +110,15 @@ def _is_split_year(text: str) -> bool:
     return years is not None and str(int(years[1]) + 1).endswith(years[2])
 
 
-def _read_disguised_dates(column: _Column, numbers: list[int]) -> tuple[list[int], bool] | None:
+def _read_disguised_dates(column: DateColumn, numbers: list[int]) -> tuple[list[int], bool] | None:
     middle = sorted(numbers)[len(numbers) // 2]
     if 20_000 <= middle < 60_000:
         days, form = [number - _EXCEL_EPOCH for number in numbers], "Excel dates"
     elif 10**8 <= middle < 4 * 10**9 or 10**11 <= middle < 4 * 10**12:
-        length = _SECONDS_IN_A_DAY * (1000 if middle >= 10**11 else 1)
-        days, form = [number // length for number in numbers], "Unix times"
+        seconds = np.array(numbers) // (1000 if middle >= 10**11 else 1)
+        is_east = are_eastern_midnights(seconds)
+        days = (seconds // SECONDS_IN_A_DAY + (is_east & (seconds % SECONDS_IN_A_DAY > 0))).tolist()
+        form = "Unix times at midnight east of Greenwich" if is_east else "Unix times"
     else:
         if 190_000 < middle < 210_000:
             texts, form = [f"{n // 100}-{n % 100}" for n in numbers], "a year and a month or week"
@@ -190,7 +130,7 @@ def _read_disguised_dates(column: _Column, numbers: list[int]) -> tuple[list[int
             form = "dates without separators"
         else:
             return None
-        days = _read_dates(_Column(column.table, column.name, column.codes, texts))
+        days = _read_dates(DateColumn(column.table, column.name, column.codes, texts))
     first = int(np.argmin(days))
     column.note(
         f"numbers read as {form}, so {numbers[first]} is {show_day(days[first])}. If they only "
@@ -199,7 +139,7 @@ def _read_disguised_dates(column: _Column, numbers: list[int]) -> tuple[list[int
     return days, True
 
 
-def _read_dates(column: _Column) -> list[int]:
+def _read_dates(column: DateColumn) -> list[int]:
     pairs = [re.fullmatch(r"\d{4}\D(\d\d?)", text) for text in column.texts]
     beyond_months = sum(int(pair[1]) > 12 for pair in pairs if pair)
     weeks = all(pairs) and (beyond_months > 1 or names_weeks(column.name))
@@ -213,15 +153,36 @@ def _read_dates(column: _Column) -> list[int]:
             )
     if weeks:
         column.note("read as ISO weeks, which start on Monday")
-    order = "any" if all("any" in each for each in readings) else _choose_order(column, readings)
-    return _in_order(readings, order)
+    if all("any" in each for each in readings):
+        return _in_order(readings, "any")
+    return _unswapped(column, _in_order(readings, _choose_order(column, readings)))
+
+
+def _unswapped(column: DateColumn, days: list[int]) -> list[int]:
+    """A spreadsheet that expects the other order makes 08/01 into 1 August, but leaves 15/01."""
+    dates = np.array(days, "M8[D]").tolist()
+    converted = [n for n, text in enumerate(column.texts) if text == dates[n].isoformat()]
+    early = [n for n, date in enumerate(dates) if date.day <= 12]
+    if converted != early or min(len(early), len(days) - len(early)) < 2:
+        return days
+    mended = [day_number(d.replace(month=d.day, day=d.month) if d.day <= 12 else d) for d in dates]
+    if mended == days or np.ptp(mended) > np.ptp(days):
+        return days
+    shown = next(n for n in early if mended[n] != days[n])
+    column.table.note(
+        "warning",
+        f"In column '{column.name}' of {column.table.title}, only days up to the 12th are stored "
+        "as dates, as when a spreadsheet mixes up day and month. They were swapped back, so "
+        f"{show_day(days[shown])} is {show_day(mended[shown])}. Check that against the source.",
+    )
+    return mended
 
 
 def _in_order(readings: list[Readings], order: str) -> list[int]:
     return [each["any"] if "any" in each else each[order] for each in readings]
 
 
-def _choose_order(column: _Column, readings: list[Readings]) -> str:
+def _choose_order(column: DateColumn, readings: list[Readings]) -> str:
     table = column.table
     misfits = {
         order: [n for n, each in enumerate(readings) if "any" not in each and order not in each]

@@ -17,8 +17,12 @@ from spatpolicy_core.inputs.table import Table, count
 from spatpolicy_core.inputs.values import words
 from spatpolicy_core.inputs.values.cells import Cells, flags, matches, read_cells
 
-_CODES = "USD|EUR|GBP|CHF|JPY|CNY|RMB|INR|IQD|AFN|KES|NGN|ZAR|BRL|MXN|COP|CAD|AUD|SEK|NOK|DKK|PLN"
-_SIGN = rf"(?:US|R|A|C)?\p{{Sc}}|{_CODES}|kr\.?|zł|Rs\.?|元|%"
+_CODES = (
+    "USD|EUR|GBP|CHF|JPY|CNY|RMB|INR|IQD|AFN|KES|NGN|ZAR|BRL|MXN|COP|CAD|AUD|SEK|NOK|DKK|PLN|"
+    "XOF|XAF|FCFA|CFA|UGX|TZS|ETB|GHS|RWF|MWK|ZMW|MZN|CDF|SSP|EGP|JOD|LBP|SYP|YER|PKR|BDT|NPR|"
+    "LKR|IDR|PHP|VND|MMK|UAH|RUB|CZK|HUF|ARS|CLP|HTG|NZD"
+)
+_SIGN = rf"(?:US|R|A|C)?\p{{Sc}}|{_CODES}|kr\.?|zł|Rs\.?|Rp\.?|[KTU][Ss]hs?\.?|د\.ع\.?|元|%"
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
 _GROUPED = r"[1-9]\d{0,2}(?:G\d{3})+|[1-9]\d?(?:G\d\d)+G\d{3}"
 _FORM = rf"^[+-]?(?:(?:\d+|{_GROUPED})(?:D\d*)?|D\d+){_EXPONENT}$"
@@ -83,7 +87,9 @@ def read_numbers(table: Table, column: str) -> Numbers:
 def _read_plain(series: pd.Series, table: Table) -> Floats | None:
     """The quick way, for typed numbers and for long columns of plain decimals."""
     if series.dtype.kind in "fiub":
-        return np.asarray(series.to_numpy(float, na_value=np.nan))
+        values = np.asarray(series.to_numpy(float, na_value=np.nan))
+        is_single = series.dtype.kind == "f" and getattr(series.dtype, "itemsize", 8) == 4
+        return _as_typed(values) if is_single else values
     if isinstance(series.dtype, pd.StringDtype) and table.reading.decimal != ",":
         texts = pa.array(series, pa.large_string())
         head = texts[:1000].fill_null("")
@@ -93,6 +99,12 @@ def _read_plain(series: pd.Series, table: Table) -> Floats | None:
                 if pc.all(pc.is_finite(parsed)).as_py():
                     return np.asarray(parsed, float)
     return None
+
+
+def _as_typed(singles: Floats) -> Floats:
+    """Stata holds 0.1 in single precision as 0.100000001, which would pass 'above 0.1'."""
+    shortest = pa.array(singles.astype(np.float32)).cast(pa.string()).cast(pa.float64())
+    return np.where(singles == np.floor(singles), singles, np.asarray(shortest))
 
 
 def _read_written(cells: Cells, table: Table, column: str) -> Numbers:
@@ -180,6 +192,11 @@ def _choose_mark(
     # Numbers given to three decimals seldom stand beside whole numbers other than zero.
     has_whole = matches(bare.filter(~marked), "[1-9]").any()
     if table.separator != ";" and "." in example and not has_whole and not shown:
+        if table.separator != ",":
+            remarks.append(
+                f"'{example}' read as a decimal "
+                f"(for thousands, set {table.setting('decimal')} to ',')"
+            )
         return "."
     if table.separator == "," and not shown:
         remarks.append(f"'{example}' read as {float(example.replace(',', '')):g}")

@@ -1,0 +1,99 @@
+"""What a workbook would take in memory, found before it is loaded.
+
+A sheet is loaded as a full rectangle, with a copy of the text in each cell. So one stray cell far
+away, or one long text that many cells share, can take all memory.
+"""
+
+from __future__ import annotations
+
+import re
+import zipfile
+from xml.parsers import expat
+
+from spatpolicy_core.inputs import limits
+from spatpolicy_core.inputs.reading import archives
+
+_FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s(?:[^<>]*\s)?r=["']([A-Za-z]+)(\d+)["'][^<>/]*>""")
+_SHARED_TEXT = re.compile(rb"<(?:\w+:)?si[\s/>]")
+_TEXT_USE = re.compile(rb"""\st=["']s["'][^<>]*>\s*<(?:\w+:)?v>(\d{1,10})<""")
+
+
+def check_workbook_size(archive: zipfile.ZipFile, name: str) -> None:
+    members = archive.namelist()
+    if "content.xml" in members:
+        _OpenDocument(name).check(archive)
+    texts = [member for member in members if member.endswith("sharedStrings.xml")]
+    lengths = [len(text) for m in texts for text in _SHARED_TEXT.split(archive.read(m))[1:]]
+    longest = max(lengths, default=0)
+    for member in members:
+        if member not in texts and not member.endswith("calcChain.xml"):
+            cells = _check_extent(archive, member, name)
+            if cells * longest > limits.MAX_UNPACKED_BYTES:
+                _check_shared_text(archive, member, lengths, name)
+
+
+def _check_shared_text(
+    archive: zipfile.ZipFile, member: str, lengths: list[int], name: str
+) -> None:
+    size = 0
+    for block in archives.blocks(archive.open(member)):
+        size += sum(lengths[n] for n in map(int, _TEXT_USE.findall(block)) if n < len(lengths))
+        limits.check_unpacked_size(name, size)
+
+
+def _check_extent(archive: zipfile.ZipFile, member: str, name: str) -> int:
+    """The number of cells from A1 to the last that is filled."""
+    rows = columns = 0
+    tail = b""
+    for block in archives.blocks(archive.open(member)):
+        if cells := _FILLED_CELL.findall(tail + block):
+            letters, numbers = zip(*cells, strict=True)
+            rows = max(rows, *(int(number[:12]) for number in set(numbers)))
+            columns = max(columns, *(_column_number(each[:6]) for each in set(letters)))
+            limits.check_sheet_size(f"'{name}'", rows, columns)
+        tail = block[-200:]
+    return rows * columns
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((code - 64) * 26**power for power, code in enumerate(reversed(letters.upper())))
+
+
+class _OpenDocument:
+    """Its rows, cells and spaces each say how often they repeat, and all sheets load at once."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._row = self._column = self._last_row = self._last_column = 0
+        self._rows_alike = self._cells_alike = 1
+        self._text = 0
+
+    def check(self, archive: zipfile.ZipFile) -> None:
+        parser = expat.ParserCreate()
+        parser.StartElementHandler = self._start
+        parser.CharacterDataHandler = lambda text: self._add_text(len(text))
+        for block in archives.blocks(archive.open("content.xml")):
+            parser.Parse(block)
+
+    def _start(self, tag: str, attributes: dict[str, str]) -> None:
+        def times(key: str) -> int:
+            return max(1, int(attributes.get(key, 1)))
+
+        if tag == "table:table":  # counted as if each sheet began below the last
+            self._row = self._last_row
+        elif tag == "table:table-row":
+            self._rows_alike = times("table:number-rows-repeated")
+            self._row, self._column = self._row + self._rows_alike, 0
+        elif tag in ("table:table-cell", "table:covered-table-cell"):
+            self._cells_alike = times("table:number-columns-repeated")
+            self._column += self._cells_alike
+            if any(key.startswith(("office:", "table:formula")) for key in attributes):
+                self._last_row, self._last_column = self._row, max(self._last_column, self._column)
+                limits.check_sheet_size(f"'{self._name}'", self._last_row, self._last_column)
+                self._add_text(sum(map(len, attributes.values())))
+        elif tag == "text:s":
+            self._add_text(times("text:c"))
+
+    def _add_text(self, length: int) -> None:
+        self._text += length * self._rows_alike * self._cells_alike
+        limits.check_unpacked_size(self._name, self._text)
