@@ -11,6 +11,7 @@ from spatpolicy_core.cli.common import (
     Scheduler,
     StudyFile,
     Workers,
+    open_study,
     printable,
     require_writable,
     working,
@@ -92,10 +93,9 @@ def power(
     """Say how large a change a study could detect, and with how many periods."""
     from spatpolicy_core.presentation.words import simulation as sentences
     from spatpolicy_core.simulation.power import power_table
-    from spatpolicy_core.study import Study
 
     with working(workers, scheduler) as progress:
-        result = Study.from_toml(study).run(progress)
+        result = open_study(study)[0].run(progress)
     table, horizon = power_table(result, change, chance), min(result.settings.policy.horizons)
     lines = [sentences.power_finding(result, horizon, chance)]
     if change is not None:
