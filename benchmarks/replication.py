@@ -2,7 +2,7 @@
 
     python benchmarks/replication.py [PART ...] [--workers N] [--progress FOLDER]
 
-All parts take about 40 minutes of one core. A stopped run goes on where it was.
+All parts take about half an hour of one core. A stopped run goes on where it was.
 """
 
 from __future__ import annotations
