@@ -39,6 +39,9 @@ class Evaluation:
     units: pd.DataFrame
     groups: pd.DataFrame
     order_tests: pd.DataFrame
+    check_results: tuple[Check, ...]
+    """Balance, overlap, independence and weights."""
+    notes: tuple[Note, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,9 +102,9 @@ class Result:
         return "held_out" if self.settings.validation.held_out else "in_sample"
 
     def headline(self, horizon: int | None = None) -> pd.Series:
-        """The row of ``values`` to quote; by default the shortest horizon, which is the surest."""
+        """The row of ``values`` to quote; by default that of the shortest horizon."""
         rows = self.values[self.values["basis"] == self.basis].set_index("horizon", drop=False)
-        return rows.loc[horizon or rows.index.min()]
+        return rows.loc[self.settings.policy.chosen_horizon(horizon)]
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table by name."""

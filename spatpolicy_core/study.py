@@ -107,8 +107,7 @@ class Study:
             raise SettingsError(
                 f"evaluate needs a policy such as LinearPolicy([[0.5, -1.0]]), not {policy!r:.60}."
             )
-        needs = dict.fromkeys(covariate for rule in policy.rules for covariate in rule.needs)
-        return assemble.evaluation(prepare(self.settings, self.dataset, list(needs)), policy)
+        return assemble.evaluation(prepare(self.settings, self.dataset), policy)
 
     def run(self, progress: Progress = no_progress) -> Result:
         """Learn a policy for each horizon, estimate what it would change, and run the checks."""

@@ -24,12 +24,14 @@ class Cell:
 
     @property
     def needs_real_counts(self) -> bool:
-        return self.trial is trials.no_effect
+        """They stand in for the outcomes of a design that would otherwise have effects."""
+        return self.trial is trials.no_effect and self.design.direct != 0
 
 
 _PLAIN = Design()
 _RARE = Design(intercept=-3.25, inequality=1.0)
 _SHOCK = Design(shock=0.55)
+_THIN = Design(direct=0, spillover=0, carryover=0, intercept=-0.7, danger=-0.7)
 _BLOCKS = {"estimator.blocks": "all"}
 _SHORT = {"policy.horizons": [1, 2]}
 _PUBLISHED = {"estimator.method": "mixing", "policy.horizons": [1]}
@@ -50,6 +52,7 @@ CELLS = {
     "ignored-shock": Cell(trials.learned_rule, _SHOCK, _SHORT),
     "confounder": Cell(trials.learned_rule, Design(drift=0.6, confounding=-1.0), _SHORT),
     "across-periods": Cell(trials.learned_rule, Design(across_periods=1.5), _SHORT),
+    "thin-overlap": Cell(trials.no_effect, _THIN, {"policy.horizons": [1]}),
     "same-period": Cell(trials.learned_rule, Design(same_period=-0.4), _SHORT),
 }
 

@@ -24,10 +24,12 @@ ANY_HORIZON = 0
 
 
 def no_effect(world: World, changes: dict[str, Any]) -> Rows:
-    """The outcomes are fixed, so every claim is a false one."""
+    """The treatment changes nothing, so every claim is a false one."""
     result = world.study(changes).run()
     for row in result.values.itertuples():
         yield row.horizon, f"claims a gain, {row.basis}", row.ci_high < 0
+    unchallenged = (result.checks["verdict"] != "fail").all() and result.headline()["ci_high"] < 0
+    yield ANY_HORIZON, "claims a gain with no failed check", unchallenged
     for name, areas in (("unit", result.units), ("group", result.groups)):
         marked = areas[areas["basis"] == "held_out"].groupby("horizon")["clear"].any()
         yield from ((horizon, f"marks a {name}", value) for horizon, value in marked.items())

@@ -41,6 +41,8 @@ class Design:
     intercept: float = -1.5
     inequality: float = 0.0
     """Log-odds of aid for one standard deviation of a unit's measured access."""
+    danger: float = 0.0
+    """Log-odds of aid for one unit of a measured, skewed danger, which also multiplies risk."""
     side: int = 10
     periods: int = 71
 
@@ -107,6 +109,8 @@ class World:
         self.risk = np.exp(
             0.8 + random.normal(size=shape[1]) + trend[:, None] + design.drift * self.hidden
         )
+        self.danger = random.lognormal(size=shape) if design.danger else np.zeros(shape)
+        self.risk *= 1 + self.danger
         # From -1 to +0.5: aid mostly helps, and harms where support is low.
         self.response = -0.25 - 0.75 * np.tanh(1.5 * self.support)
         self.aid, self.attacks, self.chance = np.zeros((3, *shape))
@@ -122,6 +126,7 @@ class World:
         shock = design.shock * self.random.standard_normal((*aid_before.shape[:-1], 1))
         history = 1.2 * aid_before + 0.4 * np.log1p(attacks_before)
         place = design.inequality * self.access + design.confounding * self.hidden[t]
+        place = place + design.danger * self.danger[t]
         return expit(design.intercept + history + 0.2 * self.support[t] + place + shock)
 
     def expected(
@@ -159,6 +164,9 @@ class World:
         )
         pairs = np.array(country.units)[np.argwhere(country.borders)]
         covariates = [LAST_AID, LAST_ATTACKS, "support"]
+        if self.design.danger:
+            panel["danger"] = self.danger.ravel()
+            covariates.append("danger")
         roles = {"unit": "unit", "period": "week", "treatment": "aid", "outcome": "attacks"}
         settings = {
             "data": {**roles, "group": "group"},

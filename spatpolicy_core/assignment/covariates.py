@@ -149,6 +149,8 @@ class _Builder:
         else:
             self.refuse_too_many(len(levels))
             raw = {f"{name} = {level}": _is_level(column, level) for level in levels}
+            if absent := [subject for subject, values in raw.items() if not values.any()]:
+                self.notes.append(Note("warning", f"No row in use has {first_few(absent)}."))
         terms = {
             label(subject): self._transform(self._summarise(values, covariate), covariate)
             for subject, values in raw.items()

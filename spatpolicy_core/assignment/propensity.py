@@ -42,8 +42,13 @@ def fit_assignment(
     settings: PropensitySettings,
     pin: float,
     blocks: Indices | None,
+    keep_centred: bool,
 ) -> Assignment:
-    """``source`` holds covariates or known probabilities; ``blocks`` numbers each unit's block."""
+    """``source`` holds covariates or known probabilities; ``blocks`` numbers each unit's block.
+
+    ``keep_centred`` clips only the denominator of ``u``. A clipped residual has a mean other than
+    zero, which a search would take for an effect.
+    """
     n_periods = len(treatment)
     counts = treatment.sum(axis=0)
     # Counts, not shares, so that 19 of 20 is at least 95% whatever the rounding.
@@ -62,7 +67,8 @@ def fit_assignment(
         unclipped[:, modelled] = model.predict(rows).reshape(n_periods, -1)
     probability = np.where(modelled, unclipped.clip(settings.clip, 1 - settings.clip), unclipped)
 
-    residual, variance = treatment - probability, probability * (1 - probability)
+    residual = treatment - (unclipped if keep_centred else probability)
+    variance = probability * (1 - probability)
     contrast = np.divide(residual, variance, out=np.zeros_like(residual), where=variance > 0)
     shock = None
     if blocks is not None and modelled.any():

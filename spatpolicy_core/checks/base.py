@@ -32,6 +32,10 @@ class Check:
     remedy: Remedy | None = None
 
 
+def keep_horizons(sound: list[int]) -> Remedy:
+    return Remedy("Keep the shorter horizons", {"policy.horizons": sound})
+
+
 def checks_table(checks: Sequence[Check]) -> pd.DataFrame:
     rows = [
         (c.name, c.title, c.verdict, c.number, c.measure, c.sentence, c.remedy and c.remedy.label)

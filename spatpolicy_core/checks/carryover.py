@@ -44,7 +44,7 @@ def check_carryover(headline: Headline) -> Check:
         return report("pass", sentence=sentence)
     return report(
         "fail",
-        sentence=f"Over two {word}s the change is {changes['paths'].mean():.3g} if separate effects "
+        sentence=f"Over two {word}s the change is {changes['paths'].mean():.3g} if effects "
         f"add up but {changes['product'].mean():.3g} if they may interact across {word}s; "
         "multiply the weights instead, and accept wider intervals.",
         remedy=Remedy("Allow interactions across periods", {"estimator.carryover": "product"}),

@@ -7,8 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from spatpolicy_core.checks.base import Check
-from spatpolicy_core.errors import Remedy
+from spatpolicy_core.checks.base import Check, keep_horizons
 from spatpolicy_core.learning.analysis import Analysis
 
 _ROUNDING = 1e-9
@@ -52,5 +51,5 @@ def check_impossible_value(analysis: Analysis) -> Check:
         "fail",
         sentence=f"The estimate {finding}, which cannot be, so noise dominates it; "
         + ("rely on the shorter horizons." if sound else "do not act on it without more data."),
-        remedy=Remedy("Keep the shorter horizons", {"policy.horizons": sound}) if sound else None,
+        remedy=keep_horizons(sound) if sound else None,
     )

@@ -4,18 +4,21 @@ from __future__ import annotations
 
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from spatpolicy_core.assignment.balance import arm_weights, effective_size
 from spatpolicy_core.checks.base import Check
 from spatpolicy_core.learning.sample import Sample
+from spatpolicy_core.learning.scoring import Estimate, unit_terms
 
 EXTREME = 0.01
 _MOST_EXTREME_SHARE = 0.1
 _LEAST_EFFECTIVE_SHARE = 0.2
+_MOST_UNDERSTATEMENT = 1.3
 
 
-def check_overlap(sample: Sample) -> Check:
+def check_overlap(sample: Sample, estimate: Estimate | None = None) -> Check:
     assignment, rows = sample.assignment, sample.words.rows
     chances = assignment.unclipped[:, assignment.modelled]
     extreme = float(((chances < EXTREME) | (chances > 1 - EXTREME)).mean())
@@ -39,6 +42,13 @@ def check_overlap(sample: Sample) -> Check:
             sentence=f"In {extreme:.0%} of {rows} the treatment was all but certain one way or "
             f"the other, so the data say little about doing otherwise there; {advice}.",
         )
+    if estimate is not None and (factor := _understatement(sample, estimate)):
+        return report(
+            "fail",
+            sentence=f"The finding leans on decisions that the data seldom saw; allowing for "
+            f"those makes its interval {factor:.1f} times as wide, and it then includes zero, so "
+            "do not rely on it without more data.",
+        )
     thinnest = table.loc[(table["effective_rows"] / table["rows"]).idxmin()]
     worth = (
         f"the {thinnest['rows']:,} {thinnest['arm']} ones are worth "
@@ -47,3 +57,22 @@ def check_overlap(sample: Sample) -> Check:
     if thinnest["effective_rows"] < _LEAST_EFFECTIVE_SHARE * thinnest["rows"]:
         return report("fail", sentence=f"A few surprising {rows} dominate: {worth}; {advice}.")
     return report("pass", sentence=f"Most {rows} could have gone either way, and {worth}.")
+
+
+def _understatement(sample: Sample, estimate: Estimate) -> float | None:
+    """How many times too narrow a clear finding's interval is, when that is what makes it clear.
+
+    Rare decisions carry most of the variance. When they happen not to occur, the spread of the
+    terms is far below what the propensity implies, and the estimate is off as well.
+    """
+    assignment, allocation = sample.assignment, estimate.allocation
+    periods = allocation.starts
+    credited = sample.spillover.total(sample.outcome[periods] - sample.baseline[periods]) ** 2
+    clipped, chance = assignment.probability[periods], assignment.unclipped[periods]
+    scale = (allocation.steps[0] - clipped) / np.maximum(clipped * (1 - clipped), 1e-100)
+    implied = (scale**2 * chance * (1 - chance) * credited).sum()
+    seen = (unit_terms(sample, allocation)[0] ** 2 * credited).sum()
+    interval, factor = estimate.overall, float(np.sqrt(implied / seen)) if seen else 1.0
+    margin = interval.critical * interval.std_error
+    is_decisive = margin < abs(interval.change) <= factor * margin
+    return factor if is_decisive and factor > _MOST_UNDERSTATEMENT else None

@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from spatpolicy_core.assignment.covariates import Design, build_covariates
 from spatpolicy_core.checks.base import Check
-from spatpolicy_core.errors import Remedy, SettingsError, SpatpolicyError
+from spatpolicy_core.errors import EstimationError, Remedy, SettingsError, SpatpolicyError
 from spatpolicy_core.inputs.panel import Dataset
 from spatpolicy_core.learning.analysis import Headline
 from spatpolicy_core.learning.sample import Sample, prepare
@@ -36,6 +36,10 @@ def check_placebo(sample: Sample, runs: int, progress: Progress = no_progress) -
         )
     )
     usable = gains[~np.isnan(gains)]
+    if not len(usable):
+        raise EstimationError(
+            "None of the made-up treatments could be analysed. Simplify the model."
+        )
     n_larger = int((usable >= gain).sum())
     p_value = (1 + n_larger) / (1 + len(usable))
     report = partial(
@@ -93,14 +97,14 @@ def redraw_treatment(sample: Sample, generator: np.random.Generator) -> Dataset:
             p.column and panel.resolve(p.column) == panel.treatment_name for p in covariate.parts
         )
     ]
-    modelled, clip = assignment.modelled, settings.propensity.clip
-    for row, chance in enumerate(assignment.probability.copy()):
+    modelled = assignment.modelled
+    for row, chance in enumerate(assignment.unclipped.copy()):
         period = sample.first + row
         if assignment.model is not None and isinstance(sample.source, Design):
             rebuilt = build_covariates(dataset, reacting, slice(period, period + 1))
             covariates = sample.source.values[row].copy()
             covariates[:, [sample.source.names.index(n) for n in rebuilt.names]] = rebuilt.values[0]
-            chance[modelled] = assignment.model.predict(covariates[modelled]).clip(clip, 1 - clip)
+            chance[modelled] = assignment.model.predict(covariates[modelled])
         if (shock := assignment.shock) is not None:
             shocks = shock.size * generator.standard_normal(shock.blocks.max() + 1)
             chance[modelled] = expit(shock.logits(chance[modelled]) + shocks[shock.blocks])

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from spatpolicy_core.assignment.balance import effective_size
-from spatpolicy_core.checks.base import FALSE_ALARM, Check
+from spatpolicy_core.checks.base import FALSE_ALARM, Check, keep_horizons
 from spatpolicy_core.errors import Remedy
 from spatpolicy_core.estimation.intervals import two_sided_p_value
-from spatpolicy_core.learning.analysis import Headline
+from spatpolicy_core.learning.sample import Sample
+from spatpolicy_core.learning.scoring import USE_DEFAULT_METHOD, Estimate
 
 _FEWEST_EFFECTIVE = 10
 _LARGEST_SHARE = 0.25
@@ -19,8 +21,9 @@ _LARGEST_SHARE = 0.25
 _CLEARLY_OFF, _WILDLY_OFF = 0.5, 2.0
 
 
-def check_weights(headline: Headline) -> Check:
-    table = pd.DataFrame([_describe(headline, horizon) for horizon in headline.horizons])
+def check_weights(sample: Sample, estimates: Sequence[Estimate]) -> Check:
+    """``estimates`` run from the shortest horizon to the longest."""
+    table = pd.DataFrame([_describe(sample, estimate) for estimate in estimates])
     fewest = float(table["effective_periods"].min())
     report = partial(
         Check,
@@ -30,10 +33,10 @@ def check_weights(headline: Headline) -> Check:
         measure="effective number of periods, at the worst horizon",
         table=table,
     )
-    word = headline.sample.dataset.panel.period_word
+    word = sample.words.period
     for position, (_, row) in enumerate(table.iterrows()):
         if fault := _fault(row, word, len(table)):
-            advice, remedy = _advice(headline, headline.horizons[:position])
+            advice, remedy = _advice(sample, table["horizon"][:position].tolist())
             sentence = f"At horizon {row['horizon']:.0f} {fault}; {advice}."
             return report("fail", sentence=sentence, remedy=remedy)
     sentence = (
@@ -42,13 +45,10 @@ def check_weights(headline: Headline) -> Check:
     return report("pass", sentence=sentence)
 
 
-def _describe(headline: Headline, horizon: int) -> dict[str, float]:
-    method = headline.sample.method
-    weights = headline.estimate(horizon).weights[-1]
-    mass = np.abs(weights).mean(axis=1)
-    means = weights.mean(axis=1)
-    is_scaled = method.scheme == "standard"
-    unmatched = np.abs(weights.mean(axis=0)) < 1e-13
+def _describe(sample: Sample, estimate: Estimate) -> dict[str, float]:
+    weights, horizon = estimate.weights[-1], estimate.allocation.horizon
+    mass, means = np.abs(weights).mean(axis=1), weights.mean(axis=1)
+    is_scaled = sample.method.scheme == "standard"
     return {
         "horizon": horizon,
         "windows": len(weights),
@@ -57,16 +57,10 @@ def _describe(headline: Headline, horizon: int) -> dict[str, float]:
         "share_negative": float((weights < 0).mean()),
         "effective_periods": effective_size(mass),
         "largest_period": float(mass.max() / max(mass.sum(), 1e-300)),
-        "unmatched_units": int(unmatched.sum()) if method.needs_match else 0,
     }
 
 
 def _fault(row: pd.Series, word: str, n_tests: int) -> str | None:
-    if row["unmatched_units"]:
-        return (
-            f"no {word} matches the rule around {row['unmatched_units']:.0f} units, "
-            "so they count as unchanged"
-        )
     if row["effective_periods"] < _FEWEST_EFFECTIVE or row["largest_period"] > _LARGEST_SHARE:
         return (
             f"the estimate rests on the worth of {row['effective_periods']:.0f} of "
@@ -83,12 +77,9 @@ def _fault(row: pd.Series, word: str, n_tests: int) -> str | None:
     return None
 
 
-def _advice(headline: Headline, sound: tuple[int, ...]) -> tuple[str, Remedy | None]:
-    if headline.sample.estimator.method != "augmented":
-        steadier = {"method": "augmented", "spillover": None, "carryover": None, "order": None}
-        changes = {f"estimator.{key}": value for key, value in steadier.items()}
-        return "use the default method", Remedy("Use the default method", changes)
+def _advice(sample: Sample, sound: list[int]) -> tuple[str, Remedy | None]:
+    if sample.estimator.method != "augmented":
+        return "use the default method", USE_DEFAULT_METHOD
     if sound:
-        keep = Remedy("Keep the shorter horizons", {"policy.horizons": list(sound)})
-        return "rely on the shorter horizons", keep
+        return "rely on the shorter horizons", keep_horizons(sound)
     return "add periods, or set a budget near what was really treated", None

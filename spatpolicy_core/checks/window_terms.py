@@ -20,13 +20,8 @@ from spatpolicy_core.learning.scoring import Allocation, unit_terms, window_weig
 
 def comparable(sample: Sample, allocation: Allocation, from_period: int = 1) -> Allocation:
     """At order 1, and without the windows that start before ``from_period`` of the panel."""
-    skip = max(from_period - sample.first - allocation.start, 0)
-    return replace(
-        allocation,
-        start=allocation.start + skip,
-        steps=tuple(step[skip:] for step in allocation.steps),
-        orders=np.ones_like(allocation.orders[skip:]),
-    )
+    later = allocation.since(from_period - sample.first)
+    return replace(later, orders=np.ones_like(later.orders))
 
 
 def window_changes(

@@ -46,7 +46,6 @@ def decide(
 
     from spatpolicy_core.decisions.budget_curve import budget_curve
     from spatpolicy_core.decisions.class_comparison import compare_classes
-    from spatpolicy_core.decisions.comparison import chosen_horizon
     from spatpolicy_core.decisions.next_list import next_list
     from spatpolicy_core.decisions.robustness import robustness
     from spatpolicy_core.decisions.rule_comparison import compare_rules
@@ -57,7 +56,7 @@ def decide(
     from spatpolicy_core.presentation.report.document import Report
     from spatpolicy_core.presentation.report.next_list import list_section
 
-    horizon, stated = chosen_horizon(study.settings, horizon), study.settings.decide
+    horizon, stated = study.settings.policy.chosen_horizon(horizon), study.settings.decide
     asked: dict[Callable[..., Comparison], object] = {
         budget_curve: curve or stated.budgets or stated.spending_caps,
         compare_rules: stated.rules,

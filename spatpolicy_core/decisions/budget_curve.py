@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -11,20 +11,20 @@ import pandas as pd
 from spatpolicy_core.decisions.comparison import (
     Comparison,
     best_of_many,
-    chosen_horizon,
     difference,
     impossible_values,
-    learn_held_out,
     value_row,
 )
 from spatpolicy_core.decisions.reruns import rerun, seconds_to_learn
 from spatpolicy_core.decisions.terms import plain_number
 from spatpolicy_core.inputs.panel import Note
+from spatpolicy_core.learning.analysis import Headline
 from spatpolicy_core.learning.own_rules import RandomRule
 from spatpolicy_core.learning.policies import Policy
 from spatpolicy_core.learning.sample import prepare
-from spatpolicy_core.learning.scoring import Allocation, allocate, score
+from spatpolicy_core.learning.scoring import score
 from spatpolicy_core.parallel import Progress, no_progress
+from spatpolicy_core.settings import parse
 from spatpolicy_core.settings.decisions import LEARNED, DecideSettings
 from spatpolicy_core.study import Study
 
@@ -36,7 +36,7 @@ _MULTIPLES_OF_CAP = (0.25, 0.5, 1, 1.5, 2)
 def budget_curve(
     study: Study,
     horizon: int | None = None,
-    decide: DecideSettings | None = None,
+    decide: DecideSettings | Mapping[str, Any] | None = None,
     *,
     progress: Progress = no_progress,
 ) -> Comparison:
@@ -44,8 +44,8 @@ def budget_curve(
 
     The tables start with a column ``budget`` (a share of units) or ``spending_cap``.
     """
-    horizon = chosen_horizon(study.settings, horizon)
-    key, levels = _levels(study, decide or study.settings.decide)
+    horizon = study.settings.policy.chosen_horizon(horizon)
+    key, levels = _levels(study, parse(DecideSettings, decide or study.settings.decide, "decide"))
     cases = {_label(key, level): level for level in sorted(levels)}
     points, notes = rerun(
         partial(_point, study, horizon, key),
@@ -87,10 +87,9 @@ def _point(
 ) -> tuple[list[dict[str, Any]], dict[str, Any]]:
     capped = study.with_changes({f"policy.{key}": level, "policy.stochastic": False})
     sample = prepare(capped.settings, capped.dataset)
-    learned = learn_held_out(sample, horizon, no_progress)
+    learned = Headline.held_out(sample, horizon)
+    by_rule = learned.estimate(horizon)
     # The caps shrink a certainty for all to the chance that uses just the budget.
-    lots = allocate(sample, Policy([RandomRule(1.0)] * horizon), [1] * horizon, learned.starts)
-    by_rule = score(sample, learned)
-    by_lot = score(sample, Allocation(lots.start, lots.steps, learned.orders))
+    by_lot = score(sample, learned.follow(Policy([RandomRule(1.0)] * horizon)))
     rows = [{key: level, **value_row(*pair)} for pair in ((LEARNED, by_rule), (RANDOM, by_lot))]
     return rows, {key: level, "first": LEARNED, "second": RANDOM, **difference(by_rule, by_lot)}

@@ -11,15 +11,14 @@ import pandas as pd
 from spatpolicy_core.decisions.comparison import (
     Comparison,
     best_of_many,
-    chosen_horizon,
     impossible_values,
-    learn_held_out,
     paired_differences,
     value_row,
 )
 from spatpolicy_core.decisions.reruns import rerun, seconds_to_learn
+from spatpolicy_core.learning.analysis import Headline
 from spatpolicy_core.learning.sample import prepare
-from spatpolicy_core.learning.scoring import Estimate, score
+from spatpolicy_core.learning.scoring import Estimate
 from spatpolicy_core.parallel import Progress, no_progress
 from spatpolicy_core.settings import parse
 from spatpolicy_core.settings.decisions import DecideSettings, PolicyClass
@@ -44,7 +43,7 @@ def compare_classes(
     progress: Progress = no_progress,
 ) -> Comparison:
     """Every class learns yes/no rules under the study's budget, and is scored held out."""
-    horizon = chosen_horizon(study.settings, horizon)
+    horizon = study.settings.policy.chosen_horizon(horizon)
     given = parse(DecideSettings, {"classes": classes or ()}).classes
     chosen = given or study.settings.decide.classes or QUICK_CLASSES
     cases = {title: changes for key, (title, changes) in CLASSES.items() if key in chosen}
@@ -65,4 +64,4 @@ def compare_classes(
 def _estimate(study: Study, horizon: int, changes: dict[str, Any]) -> Estimate:
     changed = study.with_changes({**changes, "policy.stochastic": False})
     sample = prepare(changed.settings, changed.dataset)
-    return score(sample, learn_held_out(sample, horizon, no_progress))
+    return Headline.held_out(sample, horizon).estimate(horizon)

@@ -10,14 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatpolicy_core.errors import SettingsError, first_few
+from spatpolicy_core.errors import first_few
 from spatpolicy_core.estimation.intervals import Interval
 from spatpolicy_core.inputs.panel import Note, Panel
-from spatpolicy_core.learning.held_out import held_out_allocation, learn_stretches
-from spatpolicy_core.learning.sample import Sample
-from spatpolicy_core.learning.scoring import Allocation, Estimate
-from spatpolicy_core.parallel import Progress
-from spatpolicy_core.settings import Settings
+from spatpolicy_core.learning.scoring import Estimate
 
 _DIFFERENCE_COLUMNS = ["first", "second", "change", "std_error", "ci_low", "ci_high"]
 
@@ -52,22 +48,6 @@ class Comparison:
 
 def notes_table(notes: Iterable[Note]) -> pd.DataFrame:
     return pd.DataFrame([(note.kind, note.text) for note in notes], columns=["kind", "text"])
-
-
-def chosen_horizon(settings: Settings, horizon: int | None) -> int:
-    """By default the shortest, as in the headline."""
-    horizons = settings.policy.horizons
-    if horizon is not None and horizon not in horizons:
-        raise SettingsError(
-            f"The study has no policy for a horizon of {horizon}. Choose from "
-            f"{', '.join(map(str, horizons))}, or add it to policy.horizons."
-        )
-    return horizon or horizons[0]
-
-
-def learn_held_out(sample: Sample, horizon: int, progress: Progress) -> Allocation:
-    """What the rules of the time would have done: the allocation behind the headline."""
-    return held_out_allocation(sample, learn_stretches(sample, progress, up_to=horizon), horizon)
 
 
 def value_row(name: str, estimate: Estimate) -> dict[str, Any]:

@@ -20,6 +20,7 @@ from spatpolicy_core.inputs.panel import Dataset, Note
 from spatpolicy_core.learning.limits import Limits
 from spatpolicy_core.learning.policies import History
 from spatpolicy_core.settings import Covariate, parse
+from spatpolicy_core.study import Study
 
 _NEWEST = slice(-1, None)
 # By what decided and whether the unit is treated. The rule's own reason fills the braces.
@@ -49,8 +50,9 @@ class NextList:
         return {"next_list": dated, "next_list_notes": notes_table(self.notes)}
 
 
-def next_list(policy: SavedPolicy, dataset: Dataset, step: int = 1) -> NextList:
+def next_list(policy: SavedPolicy, data: Study | Dataset, step: int = 1) -> NextList:
     """Apply the policy's rule number ``step`` to the period after the data's last."""
+    dataset = data.dataset if isinstance(data, Study) else data
     panel = dataset.panel
     _require_fit(policy, panel.period_word, step)
     costs = [parse(Covariate, policy.cost)] if policy.cost else []

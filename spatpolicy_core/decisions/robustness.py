@@ -13,14 +13,13 @@ import pandas as pd
 from spatpolicy_core.assignment.timing import timing_warnings
 from spatpolicy_core.decisions.comparison import (
     Comparison,
-    chosen_horizon,
     impossible_values,
-    learn_held_out,
     value_row,
 )
 from spatpolicy_core.decisions.reruns import rerun, seconds_to_learn
 from spatpolicy_core.errors import DataError, SettingsError
 from spatpolicy_core.inputs.panel import Dataset, Note
+from spatpolicy_core.learning.analysis import Headline
 from spatpolicy_core.learning.sample import prepare
 from spatpolicy_core.learning.scoring import score
 from spatpolicy_core.parallel import Progress, no_progress
@@ -53,7 +52,7 @@ def robustness(
     ``values`` adds ``outcome``, ``goal``, and ``agreement``: the share of held-out decisions that
     are the same as the study's own.
     """
-    horizon = chosen_horizon(study.settings, horizon)
+    horizon = study.settings.policy.chosen_horizon(horizon)
     given = study.settings.decide.variants if variants is None else variants
     parsed = parse(DecideSettings, {"variants": given}, "decide").variants
     if not parsed:
@@ -91,7 +90,7 @@ def _run(
     if variant is not None:
         settings, dataset = _changed(settings, variant), _with_outcome(dataset, variant.outcome)
     sample = prepare(settings, dataset)
-    allocation = learn_held_out(sample, horizon, no_progress)
+    allocation = Headline.held_out(sample, horizon).allocation(horizon)
     row = value_row(variant.name if variant else MAIN_STUDY, score(sample, allocation))
     row |= {"outcome": dataset.panel.outcome_name, "goal": settings.policy.goal}
     return row, pd.DataFrame(np.hstack(allocation.steps), sample.periods[allocation.starts])

@@ -37,12 +37,13 @@ def cautions(
         )
         notes.append(Note("warning", text))
     overruled = np.not_equal(wished.steps, allowed.steps).any(axis=(0, 1))
-    pinned = overruled & ~sample.assignment.modelled
+    policy = sample.settings.policy
+    pinned = overruled & ~np.isin(units, [*policy.must_treat, *policy.never_treat])
     if pinned.any():
         text = (
             f"'{name}' goes where the data have no overlap: {first_few(units[pinned])} had "
-            f"{treatment} hardly ever or nearly always. They stay pinned, so the estimate leaves "
-            "out what the rule would do there."
+            f"{treatment} hardly ever or nearly always. While they are pinned, the estimate "
+            "leaves out what the rule would do there."
         )
         notes.append(Note("warning", text))
     if (listed := overruled & ~pinned).any():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,6 @@ from spatpolicy_core.assignment.timing import timing_warnings
 from spatpolicy_core.decisions.comparison import (
     Comparison,
     best_of_many,
-    chosen_horizon,
     impossible_values,
     paired_differences,
     value_row,
@@ -24,10 +24,11 @@ from spatpolicy_core.decisions.rule_cautions import cautions, thin_share
 from spatpolicy_core.errors import SettingsError, first_few
 from spatpolicy_core.inputs.panel import Note
 from spatpolicy_core.learning.analysis import Headline
+from spatpolicy_core.learning.limits import Limits
 from spatpolicy_core.learning.own_rules import build_rule
 from spatpolicy_core.learning.policies import Policy, Rule
 from spatpolicy_core.learning.sample import FEWEST_WINDOWS, Sample, prepare
-from spatpolicy_core.learning.scoring import Allocation, Estimate, allocate, score
+from spatpolicy_core.learning.scoring import Allocation, Estimate, score
 from spatpolicy_core.parallel import Progress, no_progress, part_of
 from spatpolicy_core.settings import parse
 from spatpolicy_core.settings.decisions import LEARNED, DecideSettings, OwnRule
@@ -56,17 +57,18 @@ def compare_rules(
     ``values`` adds ``no_overlap``: the share of a rule's decisions that the data hardly ever saw.
     """
     settings = study.settings
-    horizon = chosen_horizon(settings, horizon)
+    horizon = settings.policy.chosen_horizon(horizon)
     given = settings.decide.rules if rules is None else rules
     stated = parse(DecideSettings, {"rules": given}, "decide").rules
     if not stated:
         raise SettingsError("There are no rules to compare. Add a [[decide.rules]] table.")
     sample = prepare(settings, study.dataset)
-    learned = Headline.learn(sample, horizon, part_of(progress, 0, 0.9)).allocation(horizon)
-    learned = _from(learned, _first_window(sample, stated, learned.starts))
+    headline = Headline.learn(sample, horizon, part_of(progress, 0, 0.9))
+    learned = headline.allocation(horizon)
+    learned = learned.since(_first_window(sample, stated, learned.starts))
 
     def assess(rule: OwnRule | None) -> tuple[Estimate, list[Note]]:
-        return (score(sample, learned), []) if rule is None else _assess(sample, rule, learned)
+        return (score(sample, learned), []) if rule is None else _assess(headline, rule, learned)
 
     cases = {LEARNED: None, **{rule.name: rule for rule in stated}}
     found, notes = rerun(assess, cases, part_of(progress, 0.9, 1), "Scoring each rule")
@@ -110,26 +112,28 @@ def _first_window(sample: Sample, stated: Sequence[OwnRule], starts: slice) -> i
     return start
 
 
-def _from(allocation: Allocation, start: int) -> Allocation:
-    skipped = start - allocation.start
-    steps = tuple(step[skipped:] for step in allocation.steps)
-    return Allocation(start, steps, allocation.orders[skipped:])
-
-
-def _assess(sample: Sample, stated: OwnRule, learned: Allocation) -> tuple[Estimate, list[Note]]:
-    rule = build_rule(stated, sample.settings.seed)
-    sample = _with_needs(sample, rule)
-    uncapped = replace(sample.limits, most_units=None, cost=None, spending_cap=None)
-    nobody = np.zeros_like(uncapped.always)
-    policy, orders = Policy([rule] * learned.horizon), [1] * learned.horizon
+def _assess(
+    headline: Headline, stated: OwnRule, learned: Allocation
+) -> tuple[Estimate, list[Note]]:
+    rule = build_rule(stated, headline.sample.settings.seed)
+    sample = _with_needs(headline.sample, rule)
+    follow = partial(replace(headline, sample=sample).follow, Policy([rule] * learned.horizon))
     wished, allowed, capped = (
-        allocate(sample, policy, orders, learned.starts, limits)
-        for limits in (replace(uncapped, always=nobody, never=nobody), uncapped, sample.limits)
+        allocation.since(learned.start)
+        for allocation in (follow(_unlimited), follow(_uncapped), follow())
     )
-    # The learned rule's orders, so that a difference comes from the rules alone.
-    done = replace(capped if stated.within_budget else allowed, orders=learned.orders)
+    done = capped if stated.within_budget else allowed
     notes = timing_warnings(sample.dataset.panel, rule.needs)
     return score(sample, done), notes + cautions(sample, stated.name, wished, allowed, done)
+
+
+def _uncapped(limits: Limits) -> Limits:
+    return replace(limits, most_units=None, cost=None, spending_cap=None)
+
+
+def _unlimited(limits: Limits) -> Limits:
+    nobody = np.zeros_like(limits.always)
+    return replace(_uncapped(limits), always=nobody, never=nobody)
 
 
 def _with_needs(sample: Sample, rule: Rule) -> Sample:

@@ -12,7 +12,6 @@ from pydantic import Field, model_validator
 
 from spatpolicy_core.arrays import Flags
 from spatpolicy_core.assignment.covariates import category_levels
-from spatpolicy_core.decisions.comparison import chosen_horizon
 from spatpolicy_core.errors import SettingsError
 from spatpolicy_core.inputs.panel import Dataset
 from spatpolicy_core.learning.policies import LinearRule, Policy, Rule
@@ -84,7 +83,7 @@ class SavedPolicy(Section):
     def from_result(cls, result: Result, horizon: int | None = None) -> SavedPolicy:
         """The policy on display; by default the shortest horizon's."""
         settings, dataset, panel = result.settings, result.dataset, result.dataset.panel
-        horizon = chosen_horizon(settings, horizon)
+        horizon = settings.policy.chosen_horizon(horizon)
         sample, policy, headline = (
             prepare(settings, dataset),
             settings.policy,

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from spatpolicy_core.errors import DataError
 from spatpolicy_core.learning.held_out import (
     Stretch,
-    held_out_allocation,
     learn_stretches,
     plan_stretches,
 )
+from spatpolicy_core.learning.limits import Limits
+from spatpolicy_core.learning.policies import Policy
 from spatpolicy_core.learning.sample import Sample
 from spatpolicy_core.learning.scoring import Allocation, Estimate, allocate, score
 from spatpolicy_core.learning.sequential import Learned, learn
@@ -28,23 +31,57 @@ class Headline:
     def learn(cls, sample: Sample, up_to: int, progress: Progress = no_progress) -> Headline:
         """Only as far as the horizon ``up_to``."""
         if sample.settings.validation.held_out:
-            return cls(sample, learn_stretches(sample, progress, up_to))
+            return cls.held_out(sample, up_to, progress)
         return cls(sample, learn(sample, up_to, progress=progress))
+
+    @classmethod
+    def held_out(cls, sample: Sample, up_to: int, progress: Progress = no_progress) -> Headline:
+        """Whatever the settings say."""
+        return cls(sample, learn_stretches(sample, progress, up_to))
 
     @property
     def horizons(self) -> tuple[int, ...]:
         return self.sample.settings.policy.horizons
 
     def allocation(self, horizon: int) -> Allocation:
-        """For any horizon up to the longest."""
-        if isinstance(self.source, Learned):
-            return allocate(self.sample, self.source.policy(horizon), self.source.orders[horizon])
-        return held_out_allocation(self.sample, self.source, horizon)
+        """What the rules of the time would have done. For any horizon up to the longest."""
+        return Allocation.join(
+            [
+                allocate(
+                    self.sample, then.policy(horizon), then.orders[horizon], starts, then.limits
+                )
+                for starts, then in self._spans(horizon)
+            ]
+        )
+
+    def follow(
+        self, policy: Policy, relax: Callable[[Limits], Limits] = lambda same: same
+    ) -> Allocation:
+        """Another policy in the same windows, with the same pins and orders, to compare fairly."""
+        return Allocation.join(
+            [
+                allocate(
+                    self.sample, policy, then.orders[policy.horizon], starts, relax(then.limits)
+                )
+                for starts, then in self._spans(policy.horizon)
+            ]
+        )
 
     def estimate(self, horizon: int) -> Estimate:
         if horizon not in self._estimates:
             self._estimates[horizon] = score(self.sample, self.allocation(horizon))
         return self._estimates[horizon]
+
+    def _spans(self, horizon: int) -> list[tuple[slice, Learned]]:
+        """Runs of window starts, each with what had been learned for it."""
+        starts = self.sample.window_starts(horizon)
+        if isinstance(self.source, Learned):
+            return [(starts, self.source)]
+        return [
+            (slice(stretch.periods.start, min(stretch.periods.stop, starts.stop)), stretch.learned)
+            for stretch in self.source
+            if stretch.periods.start < starts.stop
+        ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +99,11 @@ class Analysis:
 
 
 def analyse(sample: Sample, progress: Progress = no_progress) -> Analysis:
+    if sample.outcome.min() == sample.outcome.max():
+        raise DataError(
+            f"The outcome '{sample.words.outcome}' never varies, so there is nothing to learn. "
+            "Check that it is the right column."
+        )
     if not sample.settings.validation.held_out:
         learned = learn(sample, progress=progress)
         return Analysis(sample, learned, [], {"in_sample": Headline(sample, learned)})

@@ -10,7 +10,6 @@ import numpy as np
 
 from spatpolicy_core.errors import Remedy, SettingsError
 from spatpolicy_core.learning.sample import FEWEST_WINDOWS, Sample
-from spatpolicy_core.learning.scoring import Allocation, allocate
 from spatpolicy_core.learning.sequential import Learned, learn
 from spatpolicy_core.parallel import Progress, map_tasks, no_progress
 
@@ -58,20 +57,3 @@ def learn_stretches(
 def _learn_before(sample: Sample, up_to: int | None, periods: slice) -> Stretch:
     earlier = sample.before(periods.start)
     return Stretch(periods, learn(earlier, up_to), needed_ridge=bool(earlier.notes))
-
-
-def held_out_allocation(sample: Sample, stretches: list[Stretch], horizon: int) -> Allocation:
-    """What the rules of the time would have done in every window that starts in a stretch."""
-    end = sample.window_starts(horizon).stop
-    parts = [
-        allocate(
-            sample,
-            stretch.learned.policy(horizon),
-            stretch.learned.orders[horizon],
-            slice(stretch.periods.start, min(stretch.periods.stop, end)),
-            stretch.learned.limits,
-        )
-        for stretch in stretches
-        if stretch.periods.start < end
-    ]
-    return Allocation.join(parts)

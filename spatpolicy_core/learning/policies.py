@@ -140,4 +140,5 @@ class LinearPolicy(Policy):
     """One row for each step: the intercept, then the policy covariates in their own units."""
 
     def __init__(self, coefficients: Sequence[Sequence[float]], stochastic: bool = False) -> None:
-        super().__init__([LinearRule(row, stochastic) for row in coefficients])  # type: ignore[arg-type]
+        rows = coefficients if np.iterable(coefficients) else [coefficients]
+        super().__init__([LinearRule(row, stochastic) for row in rows])  # type: ignore[arg-type]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +11,7 @@ from spatpolicy_core.arrays import Floats, Indices
 from spatpolicy_core.assignment.covariates import Design, build_covariates, periods_lost
 from spatpolicy_core.assignment.logistic import MILD_RIDGE, refuse_constants
 from spatpolicy_core.assignment.propensity import Assignment, fit_assignment
-from spatpolicy_core.errors import DataError, EstimationError, Remedy, SettingsError, first_few
+from spatpolicy_core.errors import DataError, EstimationError, Remedy, SettingsError
 from spatpolicy_core.estimation.augmented import forecast
 from spatpolicy_core.estimation.methods import METHODS, Method
 from spatpolicy_core.estimation.spillover import Spillover
@@ -23,7 +22,7 @@ from spatpolicy_core.inputs.words import Words
 from spatpolicy_core.learning.feasibility import build_limits, limits_for_training
 from spatpolicy_core.learning.limits import Limits
 from spatpolicy_core.learning.policies import History
-from spatpolicy_core.settings import Covariate, EstimatorSettings, Settings
+from spatpolicy_core.settings import EstimatorSettings, Settings
 
 FEWEST_WINDOWS = 3
 
@@ -132,11 +131,11 @@ def shifted(periods: slice, by: int) -> slice:
     return slice(periods.start + by, periods.stop + by)
 
 
-def prepare(settings: Settings, dataset: Dataset, needs: Sequence[Covariate] = ()) -> Sample:
-    """Build the covariates and fit the propensity. ``needs`` are covariates of given rules."""
+def prepare(settings: Settings, dataset: Dataset) -> Sample:
+    """Build the covariates and fit the propensity."""
     panel = dataset.panel
     modelled_on = () if settings.propensity.known else settings.propensity.covariates
-    first = periods_lost([*modelled_on, *settings.policy.covariates, *needs])
+    first = periods_lost([*modelled_on, *settings.policy.covariates])
     if len(panel.periods) - first < FEWEST_WINDOWS:
         raise SettingsError(
             f"Lags and windows use {first} of the {len(panel.periods)} {panel.period_word}s, "
@@ -146,7 +145,6 @@ def prepare(settings: Settings, dataset: Dataset, needs: Sequence[Covariate] = (
     treatment = panel.treatment[kept]
 
     policy = build_covariates(dataset, settings.policy.covariates, kept)
-    extra = {covariate: _single_term(dataset, covariate, kept) for covariate in needs}
     source: Design | Floats
     if settings.propensity.known:
         source, notes = _known_probabilities(panel, settings.propensity.known, kept), policy.notes
@@ -164,20 +162,13 @@ def prepare(settings: Settings, dataset: Dataset, needs: Sequence[Covariate] = (
         treatment,
         panel.outcome[kept],
         forecast(panel.outcome)[kept],
-        History(panel.units, policy.names, policy.values, extra),
+        History(panel.units, policy.names, policy.values, {}),
         source,
         assignment,
         build_limits(settings, panel, kept, assignment),
         _spillover(settings.estimator.resolved(dataset.neighbours is not None), dataset),
         notes,
     )
-
-
-def _single_term(dataset: Dataset, covariate: Covariate, periods: slice) -> Floats:
-    design = build_covariates(dataset, [covariate], periods)
-    if len(design.names) != 1:
-        raise SettingsError(f"A rule needs one number, but this gives {first_few(design.names)}.")
-    return design.values[:, :, 0]
 
 
 def _fit(
@@ -187,7 +178,8 @@ def _fit(
     if ridge:
         propensity = propensity.model_copy(update={"ridge": ridge})
     blocks = block_numbers(panel, settings.estimator.blocks)
-    return fit_assignment(treatment, source, propensity, settings.policy.pin, blocks)
+    centred = METHODS[settings.estimator.method].uses_baseline
+    return fit_assignment(treatment, source, propensity, settings.policy.pin, blocks, centred)
 
 
 def block_numbers(panel: Panel, blocks: str) -> Indices | None:

@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spatpolicy_core.arrays import Floats, Indices
-from spatpolicy_core.errors import EstimationError, Remedy
+from spatpolicy_core.arrays import Flags, Floats, Indices
+from spatpolicy_core.errors import EstimationError, Remedy, first_few
 from spatpolicy_core.estimation.intervals import Interval, bound_interval, overlap_interval
-from spatpolicy_core.estimation.spillover import Spillover
+from spatpolicy_core.estimation.spillover import NO_MATCH, Spillover
 from spatpolicy_core.estimation.weights import Scheme
 from spatpolicy_core.estimation.windows import Terms, Windows
 from spatpolicy_core.learning.limits import Limits
 from spatpolicy_core.learning.policies import Policy
 from spatpolicy_core.learning.sample import Sample, shifted
+
+_FEWEST_EFFECTIVE = 2
+USE_DEFAULT_METHOD = Remedy(
+    "Use the default method",
+    {f"estimator.{key}": None for key in ("method", "spillover", "carryover", "order")},
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +42,12 @@ class Allocation:
     @property
     def starts(self) -> slice:
         return slice(self.start, self.start + len(self.orders))
+
+    def since(self, start: int) -> Allocation:
+        """Without the windows that start before ``start``."""
+        skipped = max(start - self.start, 0)
+        steps = tuple(step[skipped:] for step in self.steps)
+        return Allocation(self.start + skipped, steps, self.orders[skipped:])
 
     @staticmethod
     def join(parts: Sequence[Allocation]) -> Allocation:
@@ -108,17 +120,46 @@ def window_weights(
     return weights
 
 
-def score(sample: Sample, allocation: Allocation) -> Estimate:
+def plain_score(sample: Sample, allocation: Allocation) -> Estimate:
+    """The estimator's own formulas, with no allowance for weights that rest on a few periods."""
     z = unit_terms(sample, allocation)
     weights = window_weights(z, allocation.orders, sample.spillover, sample.scheme)
-    if sample.method.needs_match and np.abs(weights[-1].mean(axis=0)).max() < 1e-13:
-        word = sample.dataset.panel.period_word
-        raise EstimationError(
-            f"No period matches the policy at horizon {allocation.horizon}: in no {word} were the "
-            f"units treated as it says, so method '{sample.estimator.method}' has no estimate. "
-            "Use 'augmented' or 'mixing', or a stochastic policy.",
-            [Remedy("Use the mixing estimator", {"estimator.method": "mixing"})],
-        )
+    unmatched = np.abs(weights[-1].mean(axis=0)) < NO_MATCH
+    if sample.method.needs_match and unmatched.any():
+        raise _no_match(sample, allocation, unmatched)
     windows = sample.windows(allocation.starts, allocation.horizon)
     terms = sample.method.estimate(weights, windows)
     return Estimate(allocation, windows, weights, terms, sample.method.uses_baseline)
+
+
+def score(sample: Sample, allocation: Allocation) -> Estimate:
+    estimate = plain_score(sample, allocation)
+    if sample.method.uses_baseline:
+        return estimate
+    mass = np.abs(estimate.weights[-1])
+    if mass.max() < NO_MATCH:
+        raise _no_match(sample, allocation, np.ones(1, bool))
+    # A mean with nearly all its weight on one period has no spread around itself, so the variance
+    # bound collapses. It cannot be surer than a plain mean of that many outcomes.
+    effective = np.maximum(mass.sum(axis=0) ** 2 / np.maximum((mass**2).sum(axis=0), 1e-300), 1)
+    windows, terms = estimate.windows, estimate.terms
+    spread = sum(windows.outcomes[step] for step in windows.counted_steps) - windows.observed
+    floor = spread * np.sqrt(len(mass) / effective)
+    is_lower = np.linalg.norm(terms.influence, axis=0) < np.linalg.norm(floor, axis=0)
+    influence = np.where(is_lower & (effective < _FEWEST_EFFECTIVE), floor, terms.influence)
+    return replace(estimate, terms=replace(terms, influence=influence))
+
+
+def _no_match(sample: Sample, allocation: Allocation, unmatched: Flags) -> EstimationError:
+    words = sample.words
+    around = (
+        ""
+        if unmatched.all()
+        else f" around {first_few(np.array(sample.history.units)[unmatched], 3)}"
+    )
+    return EstimationError(
+        f"No period matches the policy at horizon {allocation.horizon}: in no {words.period} were "
+        f"the {words.units}{around} treated as it says, so method '{sample.estimator.method}' has "
+        "no estimate. Use the default method, a lower order or a stochastic policy.",
+        [USE_DEFAULT_METHOD],
+    )

@@ -28,7 +28,7 @@ def values_table(result: Result) -> pd.DataFrame:
             "By the rule": number(row["value"]),
             "Change": number(row["change"], signed=True),
             "95% interval": interval(row["ci_low"], row["ci_high"]),
-            "Change (%)": percent(relative_change(row), signed=True),
+            "Change (%)": percent(relative_change(row, result), signed=True),
             "Treated": f"{percent(row['treated_observed'])} → {percent(row['treated_policy'])}",
         }
         for _, row in result.values.sort_values(["basis", "horizon"]).iterrows()

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from spatpolicy_core.errors import first_few
+from spatpolicy_core.errors import SettingsError, first_few
 from spatpolicy_core.settings.base import Section
 from spatpolicy_core.settings.covariates import Covariate
 
@@ -62,8 +62,10 @@ class PolicySettings(Section):
     @field_validator("budget", mode="before")
     @classmethod
     def _is_share(cls, budget: Any) -> Any:
-        is_share = isinstance(budget, int | float) and 0 <= budget <= 1
-        if not (is_share or budget in (None, "observed")):
+        is_share = (
+            isinstance(budget, int | float) and not isinstance(budget, bool) and 0 <= budget <= 1
+        )
+        if not (is_share or budget is None or budget == "observed"):
             raise ValueError(f"expected a share from 0 to 1 or 'observed', but got {budget!r}")
         return budget
 
@@ -88,6 +90,15 @@ class PolicySettings(Section):
                 "Move it to the propensity covariates"
             )
         return self
+
+    def chosen_horizon(self, horizon: int | None) -> int:
+        """By default the shortest, which is the surest."""
+        if horizon is not None and horizon not in self.horizons:
+            raise SettingsError(
+                f"The study has no policy for a horizon of {horizon}. Choose from "
+                f"{', '.join(map(str, self.horizons))}, or add it to policy.horizons."
+            )
+        return horizon or self.horizons[0]
 
     @property
     def sign(self) -> float:

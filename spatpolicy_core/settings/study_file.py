@@ -73,15 +73,22 @@ def with_changes(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dic
     """A copy with dotted paths set. ``None`` removes a key; a number indexes a list."""
     changed = copy.deepcopy(dict(settings))
     for path, value in changes.items():
-        *parents, key = path.split(".")
-        table: Any = changed
-        for parent in parents:
-            table = table[int(parent)] if isinstance(table, list) else table.setdefault(parent, {})
-        if value is None:
-            table.pop(key, None)
-        else:
-            table[key] = copy.deepcopy(value)
+        try:
+            _set(changed, path.split("."), copy.deepcopy(value))
+        except (AttributeError, LookupError, TypeError, ValueError):
+            raise SettingsError(f"There is no setting '{path}' to change.") from None
     return changed
+
+
+def _set(table: Any, path: list[str], value: Any) -> None:
+    is_list = isinstance(table, list)
+    key = int(path[0]) if is_list else path[0]
+    if len(path) > 1:
+        _set(table[key] if is_list else table.setdefault(key, {}), path[1:], value)
+    elif value is not None:
+        table[key] = value
+    elif is_list or key in table:
+        del table[key]
 
 
 def read_toml(content: bytes, name: str) -> dict[str, Any]:

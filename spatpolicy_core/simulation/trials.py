@@ -11,7 +11,7 @@ from typing import Any
 from spatpolicy_core.errors import DataError, EstimationError
 from spatpolicy_core.learning.policies import LinearPolicy
 from spatpolicy_core.learning.sample import Sample, prepare
-from spatpolicy_core.learning.scoring import allocate, score
+from spatpolicy_core.learning.scoring import allocate, plain_score
 from spatpolicy_core.learning.sequential import learn
 from spatpolicy_core.simulation.experiment import HORIZON, Kind, Trial
 from spatpolicy_core.simulation.truth import oracle, true_value
@@ -51,7 +51,7 @@ def _evaluate(trial: Trial, sample: Sample) -> Iterator[Row]:
             row: Row = {"policy": name, "estimator": method, "order": order}
             row["truth"] = true_value(design, policy, sample.dataset.panel, analysis.first_window)
             try:
-                estimate = score(analysis, allocate(analysis, policy, [order] * HORIZON))
+                estimate = plain_score(analysis, allocate(analysis, policy, [order] * HORIZON))
             except EstimationError:  # no period matches the policy
                 yield row | {"error": math.nan, "covered": math.nan}
                 continue

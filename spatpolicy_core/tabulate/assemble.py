@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import fields
+from typing import Any
 
 import pandas as pd
 
 from spatpolicy_core.assignment.balance import calibration_table, overlap_table
 from spatpolicy_core.assignment.logistic import coefficient_table
 from spatpolicy_core.checks import quick
-from spatpolicy_core.checks.balance import check_balance
-from spatpolicy_core.checks.independence import check_independence
-from spatpolicy_core.checks.overlap import check_overlap
+from spatpolicy_core.checks.base import Check
 from spatpolicy_core.learning.analysis import Analysis
 from spatpolicy_core.learning.policies import Policy
 from spatpolicy_core.learning.sample import Sample
@@ -24,16 +23,7 @@ from spatpolicy_core.tabulate.rules import order_test_table, rule_tables
 
 
 def diagnosis(sample: Sample) -> Diagnosis:
-    rows = sample.modelled_rows
-    balance = check_balance(sample)
-    return Diagnosis(
-        propensity=coefficient_table(sample.assignment.model),
-        balance=balance.table,
-        overlap=overlap_table(*rows),
-        calibration=calibration_table(*rows),
-        check_results=(balance, check_overlap(sample), check_independence(sample)),
-        notes=sample_notes(sample),
-    )
+    return Diagnosis(**_model(sample, quick.check_model(sample)), notes=sample_notes(sample))
 
 
 def evaluation(sample: Sample, policy: Policy) -> Evaluation:
@@ -47,6 +37,8 @@ def evaluation(sample: Sample, policy: Policy) -> Evaluation:
         units=unit_rows(sample, estimate, "given"),
         groups=group_rows(sample, estimate, "given"),
         order_tests=order_test_table(adopted.tests),
+        check_results=quick.check_scores(sample, [estimate]),
+        notes=sample_notes(sample),
     )
 
 
@@ -58,7 +50,6 @@ def result(analysis: Analysis) -> Result:
         for horizon in horizons
         for basis, source in analysis.bases.items()
     ]
-    model = diagnosis(sample)
     return Result(
         settings=sample.settings,
         dataset=sample.dataset,
@@ -66,12 +57,19 @@ def result(analysis: Analysis) -> Result:
         units=pd.concat([unit_rows(*each) for each in scored], ignore_index=True),
         groups=pd.concat([group_rows(*each) for each in scored], ignore_index=True),
         **rule_tables(sample, analysis.learned),
-        propensity=model.propensity,
-        balance=model.balance,
-        overlap=model.overlap,
-        calibration=model.calibration,
+        **_model(sample, quick.check_analysis(analysis)),
         policies={horizon: analysis.learned.policy(horizon) for horizon in horizons},
         policy_terms=sample.history.names,
-        check_results=(*model.check_results, *quick.check_estimates(analysis)),
         notes=analysis_notes(analysis),
     )
+
+
+def _model(sample: Sample, checks: tuple[Check, ...]) -> dict[str, Any]:
+    rows = sample.modelled_rows
+    return {
+        "propensity": coefficient_table(sample.assignment.model),
+        "balance": checks[0].table,
+        "overlap": overlap_table(*rows),
+        "calibration": calibration_table(*rows),
+        "check_results": checks,
+    }

@@ -48,13 +48,15 @@ def _about_sample(sample: Sample) -> Iterator[str]:
                 f"{pinned.sum()} of {len(pinned)} {sample.words.units} had "
                 f"'{panel.treatment_name}' in {how_often} of {word}s "
                 f"({first_few(np.array(panel.units)[pinned], 3)}). They are "
-                f"pinned: rules {choice} treat them, and their outcomes still count."
+                f"pinned: the rule {choice} treats them, and their outcomes still count."
             )
     if assignment.n_clipped:
         clip = settings.propensity.clip
         yield (
             f"{assignment.n_clipped:,} of {assignment.probability.size:,} chances of treatment "
-            f"were clipped to lie from {clip:g} to {1 - clip:g}."
+            f"were clipped to lie from {clip:g} to {1 - clip:g}. The data say almost nothing "
+            "about deciding otherwise there, so the estimates "
+            + ("leave most of that out." if sample.method.uses_baseline else "may be biased.")
         )
     if assignment.model is not None and not assignment.model.spreads.all():
         constant = first_few(np.array(assignment.model.names)[assignment.model.spreads == 0])
@@ -77,6 +79,12 @@ def _about_learning(analysis: Analysis) -> Iterator[str]:
             f"The held-out estimate trains on the first {stretches[0].periods.start} usable "
             f"{word}s and scores the rest in {len(stretches)} stretches, each with rules that "
             "were learned before it."
+        )
+    free = sample.limits.free
+    if any((stretch.learned.limits.free != free).any() for stretch in stretches):
+        yield (
+            "Held-out rules use the pins known at the time, so they may decide on "
+            f"{sample.words.units} that the rule on display leaves pinned, and the reverse."
         )
     if n_ridged := sum(stretch.needed_ridge for stretch in stretches):
         yield (

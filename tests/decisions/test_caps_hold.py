@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import Phase, assume, example, given, settings
@@ -38,10 +40,12 @@ def tied_sample(seed, limits, **policy):
     cost = {"cost": "cost"} if "spending_cap" in limits else {}
     study = make_study(panel, pin=0, **limits, **cost, **policy)
     try:
-        return prepare(study.settings, study.dataset, [Covariate(column="need")])
+        sample = prepare(study.settings, study.dataset)
     except SettingsError as error:
         assert "infeasible" in str(error)
         assume(False)
+    extra = {Covariate(column="need"): study.dataset.panel.columns["need"][sample.first :]}
+    return replace(sample, history=replace(sample.history, extra=extra))
 
 
 def assert_within(limits, sample, chances, start):

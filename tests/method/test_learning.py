@@ -113,7 +113,7 @@ def test_pinned_units_keep_their_usual_treatment():
     chosen = result.assignments.groupby("unit")["probability"].mean()
     assert chosen.tolist()[:3] == [0, 0, 1]
     assert result.units["pinned"].tolist()[:5] == ["never", "never", "always", "", ""]
-    assert sum("pinned" in note.text for note in result.notes) == 2
+    assert sum("are pinned" in note.text for note in result.notes) == 2
 
 
 def test_the_search_avoids_negative_counts():

@@ -6,7 +6,7 @@ import spatpolicy_core as sp
 from spatpolicy_core.learning.candidates import Candidates
 from spatpolicy_core.learning.order_test import compare_orders
 from spatpolicy_core.learning.sample import prepare, shifted
-from spatpolicy_core.learning.scoring import Allocation, score
+from spatpolicy_core.learning.scoring import Allocation, plain_score
 from tests.method.panels import random_columns, study_of
 
 QUICK = {"validation.held_out": False}
@@ -49,7 +49,7 @@ def test_statistic_and_draws_equal_one_candidate_at_a_time(changes, n_candidates
     for a, b in np.random.default_rng([0, 1]).uniform(-1, 1, (n_candidates, 2)):
         steps = (expit(5 * (a + b * x)), later)
         lower, higher = (
-            score(
+            plain_score(
                 sample, Allocation(starts.start, steps, np.tile([order, 2], (n_windows, 1)))
             ).terms
             for order in (low, low + 1)

@@ -88,6 +88,8 @@ def test_the_periods_needed_show_the_gain_about_four_times_in_five():
         ({"policy.covariates": [{"column": "y", "lag": 40}]}, "use 40 of the 30"),
         ({"estimator.order": [1]}, "one order serves the whole window"),
         ({"estimator.method": "mixed"}, "'estimator.method'.*'mixing'"),
+        ({"policy.budget": True}, "share from 0 to 1"),
+        ({"policy.covariates.7.lag": 1}, "no setting 'policy.covariates.7.lag'"),
         ({"format": 2, "new": 1}, "format 2.*Upgrade"),
         ({"policy.pin": 0.49, "propensity.known": "nothing"}, "no column 'nothing'"),
     ],
@@ -104,6 +106,7 @@ def test_one_message_names_the_fault(changes, message):
         ([1, 2], "one list"),
         ([[np.nan, 1]], "finite"),
         ([], "has 0"),
+        (3, "one list"),
     ],
 )
 def test_a_malformed_policy_is_explained(rows, message):

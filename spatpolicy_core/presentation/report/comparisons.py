@@ -48,7 +48,7 @@ def comparison_section(comparison: Comparison, result: Result) -> Section:
     parts: list[Part] = [
         Text(comparison_finding(comparison, result)),
         Chart(topic, title, figure),
-        Table(_values_table(comparison)),
+        Table(_values_table(comparison, result)),
         Text(scale, "note"),
     ]
     if len(comparison.differences):
@@ -132,7 +132,7 @@ def _quoted(names: Sequence[str]) -> str:
     return listed([f"'{name}'" for name in names])
 
 
-def _values_table(comparison: Comparison) -> pd.DataFrame:
+def _values_table(comparison: Comparison, result: Result) -> pd.DataFrame:
     rows = comparison.values
     columns = {**_levels(rows), "Name": rows["name"]}
     if "outcome" in rows:
@@ -140,7 +140,9 @@ def _values_table(comparison: Comparison) -> pd.DataFrame:
     columns |= {
         "Change": [number(change, signed=True) for change in rows["change"]],
         "95% interval": area_intervals(rows),
-        "Change (%)": [percent(relative_change(row), signed=True) for _, row in rows.iterrows()],
+        "Change (%)": [
+            percent(relative_change(row, result), signed=True) for _, row in rows.iterrows()
+        ],
     }
     shares = {
         "treated_policy": "Treated",

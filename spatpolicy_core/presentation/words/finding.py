@@ -37,9 +37,13 @@ def per_what(result: Result, horizon: int) -> str:
     return f"per {words.unit} over {horizon} {words.periods}"
 
 
-def relative_change(row: pd.Series) -> float:
+def relative_change(row: pd.Series, result: Result) -> float:
     """The change as a share of what was observed; NaN when a percentage would mean nothing."""
-    return row["change"] / row["observed"] if row["observed"] > 0 else math.nan
+    panel = result.dataset.panel
+    outcome = panel.columns[row.get("outcome", panel.outcome_name)]
+    # A few negative corrections to a count are harmless; gains and losses that cancel are not.
+    is_amount = row["observed"] > 0 and abs(outcome).mean() <= 1.1 * outcome.mean()
+    return row["change"] / row["observed"] if is_amount else math.nan
 
 
 def short_finding(result: Result, horizon: int | None = None) -> str:
@@ -48,7 +52,7 @@ def short_finding(result: Result, horizon: int | None = None) -> str:
     verdict = direction(row["ci_low"], row["ci_high"], result.settings.policy.goal)
     if verdict == "unclear":
         return "The data cannot tell whether the learned rule helps"
-    share = abs(relative_change(row))
+    share = abs(relative_change(row, result))
     size = number(abs(row["change"]), 2) if math.isnan(share) else percent(share)
     change = f"{_verb(row['change'])} {outcome} by about {size}"
     if verdict == "worse":
@@ -74,7 +78,7 @@ def finding(result: Result, horizon: int | None = None) -> str:
         return (
             f"The data cannot tell whether {following} would have raised or lowered "
             f"{words.outcome}: judged {basis}, the change is {number(row['change'], signed=True)} "
-            f"{per} (95% interval {interval(low, high)}), {_as_share(row, signed=True)}, "
+            f"{per} (95% interval {interval(low, high)}), {_as_share(row, result, signed=True)}, "
             f"{assuming}; {_what_would_tell(result, row)}."
         )
     sizes = interval(*sorted([abs(low), abs(high)]), signed=False)
@@ -82,7 +86,7 @@ def finding(result: Result, horizon: int | None = None) -> str:
     return (
         f"Judged {basis}, {following} would have {harm}{_verb(row['change'])} {words.outcome} by "
         f"{number(abs(row['change']))} {per} (95% interval {sizes}), "
-        f"{_as_share(row, signed=False)}, {assuming}."
+        f"{_as_share(row, result, signed=False)}, {assuming}."
     )
 
 
@@ -118,8 +122,8 @@ def _verb(change: float) -> str:
     return "lowered" if change < 0 else "raised"
 
 
-def _as_share(row: pd.Series, signed: bool) -> str:
-    share, observed = relative_change(row), number(row["observed"])
+def _as_share(row: pd.Series, result: Result, signed: bool) -> str:
+    share, observed = relative_change(row, result), number(row["observed"])
     if math.isnan(share):
         return f"from an observed {observed}, of which no percentage can be taken"
     return (
