@@ -13,6 +13,8 @@ from spatpolicy_core.learning.sample import Sample
 from spatpolicy_core.learning.standardise import Scale
 
 _CHUNK_CELLS = 65_536
+# Rows shorter than this spend more on loop overhead than the cache saves.
+_FEWEST_AT_ONCE = 128
 
 Chunk = tuple[int, slice, Floats]
 """A period, some of the candidates, and their ``z`` as (units, candidates)."""
@@ -35,7 +37,7 @@ class Candidates:
             return
         design, half_logits, slope, offset = self._ingredients
         n_units = slope.shape[1]
-        width = min(self.count, max(32, _CHUNK_CELLS // n_units))
+        width = min(self.count, max(_FEWEST_AT_ONCE, _CHUNK_CELLS // n_units))
         buffer = np.empty(n_units * width, np.float32)
         for t in range(periods.start, periods.stop):
             rows = np.ascontiguousarray(design[:, t].T)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from importlib import import_module
 
 import numpy as np
@@ -141,8 +142,12 @@ def search_problem(sample: Sample, later: Sequence[Floats], orders: Sequence[int
     usual_gain, scores = gain(usual)
     constant = usual_gain - float(np.vdot(scores, usual))
 
+    # A large search works in single precision; converting at every call would cost the most.
+    scores_as = cache(lambda dtype: np.ascontiguousarray(scores, dtype))
+
     def linear_gain(probabilities: Floats) -> tuple[float, Floats]:
-        return constant + float(np.vdot(scores, probabilities)), scores
+        alike = scores_as(np.result_type(probabilities, np.float32))
+        return constant + float(np.vdot(alike, probabilities)), alike
 
     is_linear = sample.method.is_linear and orders[0] == 1
     bounded = sign < 0 and sample.outcome.min() >= 0
