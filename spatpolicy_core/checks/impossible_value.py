@@ -38,7 +38,7 @@ def check_impossible_value(analysis: Analysis) -> Check:
     if impossible.empty:
         n_units = table["units_outside"][0]
         noisy = (
-            f", and all but {n_units} of those for single {sample.words.units}" if n_units else ""
+            f", as are those for all but {n_units} single {sample.words.units}" if n_units else ""
         )
         return report("pass", sentence=f"The overall estimates are possible values{noisy}.")
     first = impossible.iloc[0]

@@ -39,9 +39,7 @@ def check_weights(sample: Sample, estimates: Sequence[Estimate]) -> Check:
             advice, remedy = _advice(sample, table["horizon"][:position].tolist())
             sentence = f"At horizon {row['horizon']:.0f} {fault}; {advice}."
             return report("fail", sentence=sentence, remedy=remedy)
-    sentence = (
-        f"No few {word}s dominate: every estimate rests on the worth of {fewest:.0f} or more."
-    )
+    sentence = f"The weight is well spread: every estimate draws on {fewest:.0f} {word}s or more."
     return report("pass", sentence=sentence)
 
 
@@ -63,12 +61,12 @@ def _describe(sample: Sample, estimate: Estimate) -> dict[str, float]:
 def _fault(row: pd.Series, word: str, n_tests: int) -> str | None:
     if row["effective_periods"] < _FEWEST_EFFECTIVE or row["largest_period"] > _LARGEST_SHARE:
         return (
-            f"the estimate rests on the worth of {row['effective_periods']:.0f} of "
+            f"the estimate rests in effect on {row['effective_periods']:.0f} of "
             f"{row['windows']:.0f} {word}s, and one carries {row['largest_period']:.0%} of the "
             "weight, so its interval is unreliable"
         )
     if abs(row["mean"] - 1) > _WILDLY_OFF:
-        return f"the weights average {row['mean']:.3g} where they should average 1, so noise rules"
+        return f"the weights average {row['mean']:.3g} where they should average 1, so it is noise"
     if abs(row["mean"] - 1) > _CLEARLY_OFF and row["mean_p_value"] < FALSE_ALARM / n_tests:
         return (
             f"the weights average {row['mean']:.2g} where they should average 1, so the rule goes "

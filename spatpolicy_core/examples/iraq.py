@@ -120,7 +120,6 @@ SETTINGS: dict[str, Any] = {
         "covariates": [{"column": "ied", **_RECENT}, {"column": "aid", "lag": 1}],
         "horizons": [1, 2, 3, 4],
     },
-    "estimator": {"blocks": "all"},  # one project starts in many districts in the same week
 }
 
 

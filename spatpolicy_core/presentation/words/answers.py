@@ -82,9 +82,10 @@ def map_finding(result: Result, horizon: int, basis: str | None = None) -> str:
 def treatment_finding(result: Result, horizon: int, basis: str | None = None) -> str:
     """Whether the rule spends more or less than was spent, which the gain must be set against."""
     rows, words = area_rows(result, "unit", horizon, basis), Words.of(result.dataset.panel)
+    scored = "held-out " if (basis or result.basis) == "held_out" else ""
     return (
         f"The rule gives {words.treatment} to {percent(rows['treated_policy'].mean())} of "
-        f"{words.units} in an average {words.period}, against "
+        f"{words.units} in an average {scored}{words.period}, against "
         f"{percent(rows['treated_observed'].mean())} that really had it."
     )
 
@@ -155,7 +156,7 @@ def propensity_finding(model: Diagnosis, words: Words, known: bool) -> tuple[str
     elif "info" in verdicts:
         heading = f"{capitalised(sides)} can be compared, with care"
     else:
-        heading = f"{capitalised(sides)} can be compared fairly"
+        heading = f"{capitalised(sides)} look alike after weighting"
     source = "You gave" if known else "A model of past decisions gives"
     sentence = (
         f"{source} each {words.unit}'s chance of {words.treatment} in each {words.period}, its "
@@ -204,7 +205,8 @@ def order_finding(result: Result) -> tuple[str, str]:
         f"No sign that {effects} interact{beyond}",
         f"Allowing for more interaction moves the estimates no further than chance would "
         f"({'smallest ' if len(tests) > 1 else ''}{smallest}). The estimates therefore use order "
-        f"{base}, which has narrower intervals. A short series can hide a weak interaction.",
+        f"{base}, which has narrower intervals. That does not show that there is no interaction: "
+        f"the test often misses even a strong one, unless there are hundreds of {words.periods}.",
     )
 
 
