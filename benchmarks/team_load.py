@@ -80,8 +80,10 @@ def main():
         done.set()
         elapsed, busy = time.perf_counter() - began, sum(process.cpu_times()[:2])
         faults = [fault for _, found in visits for fault in found]
-        if "Traceback" in (log := app.log.read_text()):
-            faults.append(log)
+        tracebacks = app.log.read_text().split("Traceback (most recent call last):")[1:]
+    # Streamlit logs a traceback of its own when a browser goes away in the middle of a message.
+    ours = [text for text in tracebacks if "WebSocketDisconnected" not in text]
+    faults += ours
 
     print(f"{len(people)} users, {os.cpu_count()} cores shared with their browsers\n")
     print("| Step | Median (s) | Slowest (s) |\n|---|---|---|")
@@ -91,6 +93,7 @@ def main():
     server, workers = (max(column) / 2**20 for column in zip(*memory, strict=True))
     print(f"\nPeak resident memory: server {server:.0f} MB, workers {workers:.0f} MB")
     print(f"The server used {busy:.0f} s of processor time in {elapsed:.0f} s")
+    print(f"Log entries for dropped connections: {len(tracebacks) - len(ours)}")
     print(f"Errors: {len(faults)}", *faults, sep="\n")
     return 1 if faults else 0
 
