@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
 from importlib import import_module
 
 import numpy as np
@@ -143,10 +142,11 @@ def search_problem(sample: Sample, later: Sequence[Floats], orders: Sequence[int
     constant = usual_gain - float(np.vdot(scores, usual))
 
     # A large search works in single precision; converting at every call would cost the most.
-    scores_as = cache(lambda dtype: np.ascontiguousarray(scores, dtype))
+    single = np.ascontiguousarray(scores, np.float32)
+    scores = np.ascontiguousarray(scores)
 
     def linear_gain(probabilities: Floats) -> tuple[float, Floats]:
-        alike = scores_as(np.result_type(probabilities, np.float32))
+        alike = single if probabilities.dtype == np.float32 else scores
         return constant + float(np.vdot(alike, probabilities)), alike
 
     is_linear = sample.method.is_linear and orders[0] == 1
