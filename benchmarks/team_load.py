@@ -3,7 +3,9 @@
     python benchmarks/team_load.py --users 10
 
 Starts a new dashboard and an OpenID provider on loopback. Each user has a Chromium of their own,
-logs in at the same moment as the others, and goes through the pages.
+logs in at the same moment as the others, and goes through the pages. The browsers receive and
+build every map but do not paint it: ten of them painting without graphics hardware starve the
+server, whereas real users bring their own computers.
 """
 
 import argparse
@@ -25,6 +27,10 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from tests.support import servers
 
 TOUR = [*(route.replace("_", " ") for route in servers.ROUTES[1:]), "Overview"]
+_SKIP_PIXELS = """
+for (const shape of ['Arrays', 'Elements']) for (const kind of ['', 'Instanced'])
+    WebGL2RenderingContext.prototype[`draw${shape}${kind}`] = () => {};
+"""
 
 
 def visit(url, email, start, rounds):
@@ -43,6 +49,7 @@ def visit(url, email, start, rounds):
         with servers.open_browser() as browser:
             page = servers.new_visitor(browser, faults)
             page.on("pageerror", lambda error: faults.append(str(error)))
+            page.add_init_script(_SKIP_PIXELS)
             page.goto(url)
             start.wait()
             with timed("Log in, first finding and map"):
