@@ -89,7 +89,12 @@ def show_methods(session: Session, result: Result) -> None:
         return
     quick = result.dataset.panel.outcome.size <= _MOST_ROWS_UNASKED
     label = f"Run the {other_name} method"
-    other = jobs.compute(session, label, Study.run, counterpart, start=quick)
+    other: Result | None
+    if session.is_bundled_example:
+        with st.spinner(f"Running the {other_name} method"):
+            other = session.analysis.run_beside_example(counterpart)
+    else:
+        other = jobs.compute(session, label, Study.run, counterpart, start=quick)
     if other is None:
         return
     default, published = (result, other) if is_default else (other, result)

@@ -85,6 +85,11 @@ class Session:
         return self.opened.entry.name
 
     @property
+    def is_bundled_example(self) -> bool:
+        """Untouched, so its results are the same for everybody."""
+        return self.opened.entry.id == EXAMPLE_ID and bool(self.example)
+
+    @property
     def settings(self) -> dict[str, Any]:
         """The study file, perhaps incomplete."""
         return copy.deepcopy(self.opened.content.settings)
@@ -182,7 +187,7 @@ class Session:
         if (result := self.current_result()) is not None:
             return result
         with messages.guard(self):
-            if self.opened.entry.id == EXAMPLE_ID and self.example:
+            if self.is_bundled_example:
                 with st.spinner("Analysing the example"):
                     self.analysis.run_example(key)
             else:

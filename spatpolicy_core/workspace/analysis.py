@@ -152,6 +152,17 @@ class Analysis:
                     history.delete_run(old.key)
                 history.add_run(key, self.opened.content, result, pack(result, [study.dataset]))
 
+    def run_beside_example(self, study: Study) -> Result:
+        """A variant that every visitor of the example is shown, and so is also run only once."""
+        key = call_key(Study.run, study)
+        if (result := self.value(key, (study,))) is None:
+            with self.service.example_lock:
+                if (result := self.value(key, (study,))) is None:
+                    result = self._remember(key, study.run())
+                    history = History(self.service.example_store, EXAMPLE_ID)
+                    history.add_value(key, pack(result, [study.dataset]))
+        return result
+
     def _remember(self, key: str, value: Value) -> Value:
         with self._lock:
             self._memory[key] = value
